@@ -1,0 +1,79 @@
+"""Which combinations of things on a map sit near an outcome more than chance allows?
+
+Names are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geocoloc.errors import GeocolocError, GeocolocWarning, InputError, LimitError, OutputError
+from geocoloc.version import __version__
+
+if TYPE_CHECKING:
+    from geocoloc import experiments, nulls, plot, synthetic
+    from geocoloc.analysis import mine_patterns, mine_rules
+    from geocoloc.buffers.outlines import buffer
+    from geocoloc.classical import participation
+    from geocoloc.comparison import Comparison, compare
+    from geocoloc.grid.transactions import Transactions, transactions
+    from geocoloc.reading.layers import read_layer
+    from geocoloc.result import Result, load_result
+    from geocoloc.study.check import check_study
+    from geocoloc.study.run import run_study
+    from geocoloc.wind import WindField
+
+__all__ = [
+    "Comparison",
+    "GeocolocError",
+    "GeocolocWarning",
+    "InputError",
+    "LimitError",
+    "OutputError",
+    "Result",
+    "Transactions",
+    "WindField",
+    "__version__",
+    "buffer",
+    "check_study",
+    "compare",
+    "experiments",
+    "load_result",
+    "mine_patterns",
+    "mine_rules",
+    "nulls",
+    "participation",
+    "plot",
+    "read_layer",
+    "run_study",
+    "synthetic",
+    "transactions",
+]
+
+_HOMES = {
+    "Comparison": "comparison",
+    "Result": "result",
+    "Transactions": "grid.transactions",
+    "WindField": "wind",
+    "buffer": "buffers.outlines",
+    "check_study": "study.check",
+    "compare": "comparison",
+    "load_result": "result",
+    "mine_patterns": "analysis",
+    "mine_rules": "analysis",
+    "participation": "classical",
+    "read_layer": "reading.layers",
+    "run_study": "study.run",
+    "transactions": "grid.transactions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"geocoloc.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"geocoloc.{name}")
+    raise AttributeError(f"module 'geocoloc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

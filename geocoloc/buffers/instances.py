@@ -1,0 +1,226 @@
+"""From a user's layer to instances: a feature, a radius, a decay and the wind for each row."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geocoloc import decay as decays
+from geocoloc.arrays import Floats, Texts
+from geocoloc.buffers.releases import kilograms, places_of, yearly_releases, years
+from geocoloc.errors import InputError, listing, plural
+from geocoloc.notes import note
+from geocoloc.reading.alignment import project
+from geocoloc.reading.columns import find_column, label, labels
+from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.names import feature_names, one_spelling
+from geocoloc.reading.numbers import numbers
+from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
+from geocoloc.units import Distance, distance
+from geocoloc.wind import WindField, wind_over
+
+Radius = Distance | Callable[[Any], Any]
+Gamma = float | Mapping[str, float]
+
+COLUMNS = ["feature", "amount", "radius", "decay", "wind_speed", "wind_direction", "gamma", "count"]
+SOURCE_COLUMNS = ["source_wkb", "source_crs"]
+PAPER_GAMMA = 0.3
+
+
+def make_instances(
+    layer: gpd.GeoDataFrame,
+    *,
+    feature: str | None = None,
+    name: str | None = None,
+    radius: Radius | None = None,
+    radius_column: str | None = None,
+    amount: str | None = None,
+    unit: str | None = None,
+    unit_column: str | None = None,
+    year: str | None = None,
+    min_radius: Distance | None = None,
+    min_sites: int = 1,
+    decay: decays.Decay = "cosine",
+    wind: WindField | None = None,
+    gamma: Gamma = PAPER_GAMMA,
+    count: str | None = None,
+) -> gpd.GeoDataFrame:
+    """The instances in a clean layer. The arguments are those of `buffer`."""
+    planar = layer.crs is None
+    _check_sizing(radius, radius_column, amount, planar)
+    if amount is None and (unit or unit_column or year):
+        raise InputError("`unit`, `unit_column` and `year` describe `amount`, which is not given.")
+    if amount is not None and count is not None:
+        raise InputError("`amount` is for sources and `count` is for cases. Give only one.")
+
+    own = {
+        "feature": features_of(layer, feature, name),
+        "amount": np.nan if amount is None else kilograms(layer, amount, unit, unit_column),
+        "radius": np.nan if radius_column is None else _radii(layer, radius_column),
+        "decay": decays.describe(decay, planar=planar),
+        "wind_speed": 0.0,
+        "wind_direction": 0.0,
+        "gamma": 0.0,
+        "count": 1.0 if count is None else numbers(layer, find_column(layer, count, "count")),
+    }
+    rows = _make_room(layer, {feature, amount, radius_column, count}).assign(**own)
+    unnamed = own["feature"] == ""
+    rows = leave_out(rows, np.asarray(unnamed), "with no feature name")
+    rows = leave_out(rows, ~(rows["count"] >= 0).to_numpy(), "with an unknown or negative count")
+    named = set(rows["feature"])
+
+    if amount is not None:
+        rows = yearly_releases(rows, years(layer, year)[~unnamed])
+        rows = rows.assign(radius=_radii_by_amount(rows["amount"].to_numpy(), radius))
+    elif radius is not None and not callable(radius):
+        rows = rows.assign(radius=distance(radius, "radius", planar=planar))
+    rows = leave_out(rows, ~(rows["radius"] < np.inf).to_numpy(), "with an unknown radius")
+    rows = _with_buffers(rows, min_radius, by_logarithm=amount is not None and radius is None)
+    if lost := sorted(named - set(rows["feature"])):
+        note(f"{name_of(rows)}: nothing is left of {listing(lost, most=200)}.")
+    rows = _with_enough_sites(rows, min_sites)
+    if wind is not None:
+        rows = _with_wind(rows, wind, gamma, named)
+    return rows[[*COLUMNS, *rows.columns.drop([*COLUMNS, "geometry"]), "geometry"]]
+
+
+def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> gpd.GeoDataFrame:
+    """Layers of instances as one, in the working CRS."""
+    if len(layers) == 1:
+        joined = project(layers[0], crs)
+    else:
+        joined = pd.concat([project(layer, crs) for layer in layers], ignore_index=True)
+        joined.attrs = {}
+        joined = with_origin(joined, name=role, first_row=1)
+    return joined.assign(feature=one_spelling(labels(joined, "feature"), role))
+
+
+def _check_sizing(
+    radius: Radius | None, column: str | None, amount: str | None, planar: bool
+) -> None:
+    ways = [radius is not None and not callable(radius), column is not None, amount is not None]
+    if sum(ways) != 1 or (callable(radius) and amount is None):
+        raise InputError(
+            "Give the buffers' size in one way: `radius`, `radius_column` or `amount`. "
+            "A function as `radius` goes with `amount`."
+        )
+    if planar and amount is not None and radius is None:
+        raise InputError(
+            "`amount` gives a radius in km, but planar data has no unit. Use `radius_column`, "
+            "or give `radius` a function of the kilograms."
+        )
+
+
+def features_of(layer: gpd.GeoDataFrame, feature: str | None, name: str | None) -> Texts:
+    """Each row's feature."""
+    if (feature is None) == (name is None):
+        raise InputError(
+            f"{name_of(layer)}: give either `feature`, the column of names, or `name`, one name "
+            "for every row."
+        )
+    if feature is not None:
+        return feature_names(layer, find_column(layer, feature, "feature"))
+    return np.full(len(layer), label(name), dtype=object)
+
+
+def _make_room(layer: gpd.GeoDataFrame, used: set[str | None]) -> gpd.GeoDataFrame:
+    """Rename the user's columns that ours would overwrite, or that a GeoPackage would lose."""
+    reserved = {*COLUMNS, *SOURCE_COLUMNS, "fid", "geom"}
+    clashing = [column for column in layer if str(column).lower() in reserved]
+    layer = layer.drop(
+        columns=[column for column in clashing if column in used and column in COLUMNS]
+    )
+    taken = {str(column).lower() for column in layer}
+    renamed = {}
+    for column in clashing:
+        renamed[column] = f"{column}_input"
+        while renamed[column].lower() in taken:
+            renamed[column] += "_"
+    return layer.rename(columns=renamed)
+
+
+def _radii(layer: gpd.GeoDataFrame, name: str) -> Floats:
+    column = find_column(layer, name, "radius_column")
+    texts = labels(layer, column)
+    with_unit = pd.Series(texts).str.fullmatch(r"[\d.]+ ?[A-Za-z]+").to_numpy(dtype=bool)
+    radii = np.empty(len(layer))
+    radii[~with_unit] = numbers(layer[~with_unit], column)
+    setting = f"{name_of(layer)}, column {column!r},"
+    radii[with_unit] = [
+        distance(text, setting, planar=layer.crs is None) for text in texts[with_unit]
+    ]
+    return radii
+
+
+def _radii_by_amount(kilograms: Floats, radius: Radius | None) -> Floats:
+    radii = np.zeros(len(kilograms))
+    released = kilograms > 0
+    if callable(radius):
+        radii[released] = decays.apply(radius, kilograms[released])
+    else:
+        radii[released] = 1000 * np.log(kilograms[released])
+    return radii
+
+
+def _with_buffers(
+    rows: gpd.GeoDataFrame, min_radius: Distance | None, *, by_logarithm: bool
+) -> gpd.GeoDataFrame:
+    if min_radius is not None:
+        least = distance(min_radius, "min_radius", planar=rows.crs is None)
+        rows = leave_out(rows, (rows["amount"] == 0).to_numpy(), "that released nothing")
+        small = (rows["radius"] < least).to_numpy()
+        note_rows(rows, small, "gave `min_radius` to", "with a smaller radius")
+        return rows.assign(radius=rows["radius"].clip(lower=least))
+    reason = "releasing 1 kg a year or less" if by_logarithm else "with a radius of 0 or less"
+    return leave_out(
+        rows,
+        (rows["radius"] <= 0).to_numpy(),
+        f"{reason}, which get no buffer without `min_radius`",
+    )
+
+
+def _with_enough_sites(rows: gpd.GeoDataFrame, min_sites: int) -> gpd.GeoDataFrame:
+    if not isinstance(min_sites, int | np.integer) or min_sites < 1:
+        raise InputError(f"min_sites is {min_sites!r}. Give a whole number, 1 or more.")
+    if min_sites == 1:
+        return rows
+    features = rows["feature"].to_numpy()
+    rare = pd.Series(places_of(rows)).groupby(features).transform("nunique").to_numpy() < min_sites
+    if rare.all():
+        raise InputError(f"{name_of(rows)}: no feature has {min_sites} sites. Lower `min_sites`.")
+    if names := sorted(set(features[rare])):
+        note(
+            f"{name_of(rows)}: left out {plural(rare.sum(), 'release')} of "
+            f"{plural(len(names), 'feature')} with under {min_sites} sites: {listing(names, most=200)}."
+        )
+    return rows[~rare]
+
+
+def _with_wind(
+    rows: gpd.GeoDataFrame, wind: WindField, gamma: Gamma, named: set[str]
+) -> gpd.GeoDataFrame:
+    if not isinstance(wind, WindField):
+        raise InputError(f"wind must be a WindField, not a {type(wind).__name__}.")
+    by_feature = gamma if isinstance(gamma, Mapping) else dict.fromkeys(named, gamma)
+    if not all(isinstance(value, Real) and 0 <= value < np.inf for value in by_feature.values()):
+        raise InputError(f"gamma is {gamma!r}. Give a number, 0 or more, or one for each feature.")
+    folded = {label(name).casefold(): value for name, value in by_feature.items()}
+    if unknown := set(folded) - {name.casefold() for name in named}:
+        raise InputError(
+            f"gamma names {listing(sorted(unknown))}, not a feature of {name_of(rows)}."
+        )
+    is_point = shapely.get_type_id(geometry_of(rows)) == shapely.GeometryType.POINT
+    if not is_point.any():
+        return rows
+    note_rows(rows, ~is_point, "applied no wind to", "that are not single points")
+    blowing = np.zeros((len(rows), 2))
+    blowing[is_point] = wind_over(wind, rows[is_point])
+    gammas = [folded.get(name.casefold(), PAPER_GAMMA) for name in rows["feature"]]
+    return rows.assign(
+        wind_speed=blowing[:, 0], wind_direction=blowing[:, 1], gamma=np.array(gammas, dtype=float)
+    )

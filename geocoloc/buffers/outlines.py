@@ -1,0 +1,195 @@
+"""`buffer`, and the way back from buffers to the instances that they carry."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocoloc.arrays import Floats
+from geocoloc.buffers.instances import (
+    COLUMNS,
+    PAPER_GAMMA,
+    SOURCE_COLUMNS,
+    Gamma,
+    Radius,
+    make_instances,
+)
+from geocoloc.buffers.plumes import ellipse, wind_in_plane
+from geocoloc.crs import CRSLike, crs_text, is_planar, metres_per_unit, parse_crs
+from geocoloc.decay import Decay
+from geocoloc.errors import InputError, listing
+from geocoloc.notes import gathering
+from geocoloc.reading.alignment import project, working_crs
+from geocoloc.reading.geometry import clean, geometry_of, middles, with_geometry
+from geocoloc.reading.origin import notes_on, origin, with_origin
+from geocoloc.units import Distance
+from geocoloc.wind import WindField
+
+Buffers = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
+
+_VERTICES = 128
+
+
+def buffer(
+    layer: gpd.GeoDataFrame,
+    *,
+    feature: str | None = None,
+    name: str | None = None,
+    radius: Radius | None = None,
+    radius_column: str | None = None,
+    amount: str | None = None,
+    unit: str | None = None,
+    unit_column: str | None = None,
+    year: str | None = None,
+    min_radius: Distance | None = None,
+    min_sites: int = 1,
+    decay: Decay = "cosine",
+    wind: WindField | None = None,
+    gamma: Gamma = PAPER_GAMMA,
+    count: str | None = None,
+    crs: CRSLike | None = None,
+) -> gpd.GeoDataFrame:
+    """Draw a buffer round each point, line or polygon.
+
+    Each row carries its source, radius, wind and decay, and probabilities come from those, not
+    from the outline. So buffers may be filtered, concatenated, reprojected or kept in a
+    GeoPackage, but clipping or moving an outline changes nothing.
+
+    Parameters
+    ----------
+    layer
+        The sources or the cases.
+    feature, name
+        The column of feature names, or one name for every row.
+    radius, radius_column
+        One distance, or a column of them. With `amount`, `radius` may be a function from
+        kilograms to metres.
+    amount, unit, unit_column, year
+        The column of amounts released, their unit, and the column of years to average over.
+        The radius is ln(kg) km.
+    min_radius
+        The least radius of anything released. Without it, 1 kg or less gets no buffer.
+    min_sites
+        Leaves out features with fewer places than this.
+    decay
+        ``"cosine"``, ``"linear"``, ``"none"``, steps such as ``{"2 km": 1, "4 km": 0.75}``, or a
+        function of x, which is 0 at the source and 1 at the edge.
+    wind, gamma
+        The wind that stretches the buffers of points, and by how many km for each km/h: one
+        number, or one for each feature.
+    count
+        The column with the number of cases in each row.
+    crs
+        The working CRS, or ``"planar"``. By default a suitable one is chosen.
+
+    Examples
+    --------
+    >>> import geocoloc as gcl, geopandas as gpd
+    >>> stack = gpd.GeoSeries.from_xy([-113.5], [53.5], crs="EPSG:4326")
+    >>> round(gcl.buffer(stack, name="smoke", radius="2 km").area.item() / 1e6, 2)
+    12.56
+    """
+    with gathering() as notes:
+        layer = clean(layer, "the layer", planar=is_planar(crs))
+        instances = make_instances(
+            layer,
+            feature=feature,
+            name=name,
+            radius=radius,
+            radius_column=radius_column,
+            amount=amount,
+            unit=unit,
+            unit_column=unit_column,
+            year=year,
+            min_radius=min_radius,
+            min_sites=min_sites,
+            decay=decay,
+            wind=wind,
+            gamma=gamma,
+            count=count,
+        )
+        buffers = outlined(project(instances, working_crs([instances], crs)))
+        return with_origin(
+            buffers, notes=notes_on(layer, *([wind.stations] if wind else [])) + notes
+        )
+
+
+def outlined(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The buffers of instances that are in the working CRS."""
+    sources = geometry_of(instances)
+    radius = instances["radius"].to_numpy() / metres_per_unit(instances.crs)
+    is_point = shapely.get_type_id(sources) == shapely.GeometryType.POINT
+    outlines = np.empty(len(sources), dtype=object)
+    outlines[~is_point] = shapely.buffer(sources[~is_point], radius[~is_point], quad_segs=16)
+    if is_point.any():
+        outlines[is_point] = shapely.polygons(_rings(instances[is_point], radius[is_point]))
+    return with_geometry(instances, outlines).assign(
+        source_wkb=shapely.to_wkb(sources, hex=True), source_crs=crs_text(instances.crs)
+    )
+
+
+def _rings(points: gpd.GeoDataFrame, radius: Floats) -> Floats:
+    wind, downwind = wind_in_plane(points)
+    axes = np.array(list(map(ellipse, radius, wind * points["gamma"].to_numpy())))
+    major, minor, offset = axes.T[:, :, None]
+    angle = np.linspace(0, 2 * np.pi, _VERTICES, endpoint=False)
+    along, across = offset + major * np.cos(angle), minor * np.sin(angle)
+    leftward = downwind[:, ::-1] * [-1, 1]
+    rings: Floats = along[..., None] * downwind[:, None] + across[..., None] * leftward[:, None]
+    return rings + middles(points)[:, None]
+
+
+def instances_in(buffers: Buffers, role: str) -> list[gpd.GeoDataFrame]:
+    """The instances that buffers carry, as a layer for each CRS in which they were made."""
+    given = list(buffers) if isinstance(buffers, list | tuple) else [buffers]
+    layers = []
+    for each in given:
+        _require_buffers(each, role)
+        for text, rows in each.groupby(each["source_crs"].to_numpy(), sort=False):
+            sources = shapely.from_wkb(
+                rows["source_wkb"].to_numpy(dtype=object), on_invalid="ignore"
+            )
+            if shapely.is_missing(sources).any():
+                raise InputError(f"{role} has a damaged source_wkb. Make the buffers again.")
+            table = pd.DataFrame(rows).drop(columns=[*SOURCE_COLUMNS, "geometry"], errors="ignore")
+            layer = gpd.GeoDataFrame(
+                table, geometry=gpd.array.from_shapely(sources, crs=parse_crs(text))
+            )
+            layer.attrs = each.attrs
+            layers.append(with_origin(layer, name=origin(each).get("name", role)))
+    if not layers:
+        raise InputError(f"{role} has no buffers. Check the filter that made it.")
+    return layers
+
+
+def _require_buffers(buffers: object, role: str) -> None:
+    needed = [column for column in [*COLUMNS, *SOURCE_COLUMNS] if column != "amount"]
+    if not isinstance(buffers, pd.DataFrame):
+        raise InputError(
+            f"{role} must be buffers made by `buffer`, not a {type(buffers).__name__}."
+        )
+    if missing := [
+        column for column in needed if column not in buffers or buffers[column].isna().any()
+    ]:
+        raise InputError(
+            f"{role} must be buffers made by `buffer`, with their columns whole, but lacks "
+            f"{listing(missing)}. A GeoPackage keeps them; a shapefile does not."
+        )
+    sizes = buffers[["radius", "wind_speed", "gamma", "count"]].apply(
+        pd.to_numeric, errors="coerce"
+    )
+    if not (np.isfinite(sizes) & (sizes >= 0)).all(axis=None) or (sizes["radius"] == 0).any():
+        raise InputError(
+            f"{role} has a radius, wind or count that cannot be. Make the buffers again."
+        )
+
+
+def overlap(buffers: gpd.GeoDataFrame, features: Sequence[str]) -> shapely.MultiPolygon:
+    """The zone in which buffers of all these features meet."""
+    unions = [
+        shapely.union_all(geometry_of(buffers[buffers["feature"] == name])) for name in features
+    ]
+    parts = shapely.get_parts(shapely.get_parts(shapely.intersection_all(unions)))
+    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))

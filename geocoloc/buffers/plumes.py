@@ -1,0 +1,31 @@
+"""The ellipse that wind makes of a circle."""
+
+import geopandas as gpd
+import numpy as np
+
+from geocoloc.arrays import Floats
+from geocoloc.compiled import kernel
+from geocoloc.crs import heading, metres_per_unit
+from geocoloc.reading.geometry import middles
+
+
+@kernel
+def ellipse(radius: float, stretch: float) -> tuple[float, float, float]:
+    """The two semi-axes, and how far downwind of the source the centre lies.
+
+    The area is the circle's, and the source is midway between the centre and the upwind focus.
+    """
+    major = radius + stretch
+    minor = radius * (radius / major)
+    return major, minor, np.sqrt(max(major * major - minor * minor, 0.0)) / 2
+
+
+def wind_in_plane(instances: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
+    """Each instance's stretch for a gamma of 1, in the CRS's units, and its downwind unit vector."""
+    crs, speed = instances.crs, instances["wind_speed"].to_numpy(dtype=float)
+    downwind = np.tile([1.0, 0.0], (len(instances), 1))
+    if (windy := speed > 0).any():
+        azimuth = instances["wind_direction"].to_numpy(dtype=float)[windy] + 180
+        downwind[windy] = heading(crs, middles(instances)[windy], azimuth)
+    # gamma times km/h is in km. Planar data takes it in its own units.
+    return speed * (1.0 if crs is None else 1000 / metres_per_unit(crs)), downwind

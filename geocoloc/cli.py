@@ -1,0 +1,280 @@
+"""The command line. Each command imports what it needs, so that --help starts at once."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geocoloc.errors import GeocolocError, OutputError
+from geocoloc.notes import gathering
+from geocoloc.version import __version__
+
+_study = click.argument("study", type=click.Path(path_type=str))
+_jobs = click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Threads to use. By default, all cores."
+)
+
+
+class _Commands(click.Group):
+    """Shows a user's mistake as a message, and any note that the command has not shown."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            with gathering(quiet=True) as notes:
+                super().invoke(ctx)
+        except GeocolocError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Raise `spacing`, lower `max_size` or use fewer --jobs."
+            ) from None
+        for text in notes:
+            click.echo(f"Note: {text}", err=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="geocoloc")
+def main() -> None:
+    """Find which combinations of things on a map sit near an outcome more than chance allows."""
+
+
+@main.command()
+@click.argument("study", type=click.Path(path_type=Path), default="study.toml")
+def init(study: Path) -> None:
+    """Write a commented study file to start from."""
+    study = study / "study.toml" if study.is_dir() else study
+    try:
+        study.parent.mkdir(parents=True, exist_ok=True)
+        with study.open("xb") as file:
+            file.write(files("geocoloc.study").joinpath("template.toml").read_bytes())
+    except OSError as error:
+        raise OutputError(
+            f"{study} cannot be written ({error.strerror}). Give another name."
+        ) from None
+    click.echo(f"Wrote {study}. Edit it, then try: geocoloc check {study}")
+
+
+@main.command()
+@_study
+@_jobs
+def check(study: str, jobs: int | None) -> None:
+    """Read a study and say what was understood, without simulating."""
+    from geocoloc.study.check import check_study
+
+    click.echo(check_study(study, jobs=jobs))
+
+
+@main.command()
+@_study
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="The folder to write.",
+)
+@_jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--maps",
+    type=click.IntRange(min=0),
+    default=3,
+    show_default=True,
+    metavar="N",
+    help="The most rules to map.",
+)
+@click.option("--no-maps", is_flag=True, help="Draw no map or chart.")
+@click.option(
+    "--show-cases", is_flag=True, help="Put each case's location in the maps and the GeoPackage."
+)
+@click.option("--restart", is_flag=True, help="Discard the checkpoint of an unfinished run.")
+@click.option("--quiet", is_flag=True, help="Show no progress bar or summary.")
+def run(
+    study: str,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    maps: int,
+    no_maps: bool,
+    show_cases: bool,
+    restart: bool,
+    quiet: bool,
+) -> None:
+    """Run a study, and write its tables, maps and report.
+
+    An interrupted run leaves DIR.checkpoint beside the folder, and the same command resumes it.
+    """
+    from geocoloc.export import folders, results
+    from geocoloc.study.run import run_study
+
+    folders.check_writable(out, results.FIXED_NAMES)
+    checkpoint = folders.checkpoint_for(out)
+    if restart:
+        checkpoint.unlink(missing_ok=True)
+    elif checkpoint.exists():
+        click.echo(f"Resuming from {checkpoint.name}.", err=True)
+    try:
+        with _cluster(scheduler) as client, gathering(quiet=True):
+            result = run_study(
+                study, jobs=jobs, client=client, checkpoint=checkpoint, progress=not quiet
+            )
+    except KeyboardInterrupt:
+        click.echo(
+            "\nStopped." + " Run the same command to resume." * checkpoint.exists(), err=True
+        )
+        raise SystemExit(130) from None
+    if not quiet:
+        click.echo(result.summary())
+    result.save(out, maps=0 if no_maps else maps, show_cases=show_cases)
+    if not quiet:
+        click.echo(f"\nWrote {out}. Start with {out / 'report.html'}")
+
+
+@main.command()
+@_study
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=A,B",
+    help='A setting and its values, such as "spacing=500 m,1 km". Repeat it to vary several.',
+)
+@click.option("--baseline", is_flag=True, help="Add the rules above the mean confidence.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A folder for the table and the chart.",
+)
+@_jobs
+def compare(
+    study: str, vary: tuple[str, ...], baseline: bool, out: Path | None, jobs: int | None
+) -> None:
+    """Vary a setting, and see which findings hold."""
+    from geocoloc import comparison
+    from geocoloc.export import folders
+
+    settings = {}
+    for each in vary:
+        key, _, values = each.partition("=")
+        if not values:
+            raise click.BadParameter(f"write {each!r} as KEY=A,B.", param_hint="--vary")
+        settings[key.strip()] = [_value(text.strip()) for text in values.split(",")]
+    if out is not None:
+        folders.check_writable(out, comparison.FILES)
+    found = comparison.compare(study, settings, baseline=baseline, jobs=jobs)
+    click.echo(found)
+    if out is not None:
+        click.echo(f"Wrote {found.save(out)}")
+
+
+@main.command()
+@_study
+@click.option(
+    "--rule",
+    required=True,
+    multiple=True,
+    metavar="NAME",
+    help="A rule's name, or one feature of it each time.",
+)
+@click.option(
+    "--relative-risk",
+    multiple=True,
+    type=float,
+    default=[1.5, 2, 4],
+    show_default=True,
+    help="The risk at full exposure. Repeat it to try several.",
+)
+@click.option("--outcome", metavar="NAME", help="The outcome, if there are several.")
+@click.option(
+    "--trials",
+    type=click.IntRange(min=1),
+    default=100,
+    show_default=True,
+    metavar="N",
+    help="Data sets for each risk.",
+)
+@_jobs
+def power(
+    study: str,
+    rule: tuple[str, ...],
+    relative_risk: tuple[float, ...],
+    outcome: str | None,
+    trials: int,
+    jobs: int | None,
+) -> None:
+    """Estimate how often the study would find an effect."""
+    from geocoloc.study.run import run_study
+
+    result = run_study(study, jobs=jobs)
+    table = result.power(
+        rule[0] if len(rule) == 1 else rule,
+        relative_risk,
+        outcome=outcome,
+        trials=trials,
+        jobs=jobs,
+    )
+    click.echo(table.round(2).to_string(index=False))
+
+
+@main.command()
+@click.option(
+    "--datasets",
+    type=click.IntRange(min=2),
+    default=100,
+    show_default=True,
+    metavar="N",
+    help="Data sets to average over.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Where the data sets' seeds come from.",
+)
+def experiments(datasets: int, seed: int) -> None:
+    """Rerun the paper's two synthetic experiments."""
+    from geocoloc.experiments import distance_table, seven_chemicals
+
+    for title, experiment in (
+        ("Distance between features", distance_table),
+        ("Seven chemicals", seven_chemicals),
+    ):
+        click.echo(
+            f"{title}\n{experiment(datasets=datasets, seed=seed).round(2).to_string(na_rep='')}\n"
+        )
+
+
+def _value(text: str) -> Any:
+    """A number or a boolean as TOML reads it, or else the text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise GeocolocError(
+            "--scheduler needs Dask. Install geocoloc with its `dask` extra."
+        ) from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GeocolocError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        yield client

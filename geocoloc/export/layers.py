@@ -1,0 +1,121 @@
+"""Files for QGIS: the GeoPackage and the GeoTIFFs."""
+
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from geocoloc.buffers.outlines import outlined, overlap
+from geocoloc.crs import metres_per_unit
+from geocoloc.errors import InputError, OutputError, listing
+from geocoloc.export.store import storable
+from geocoloc.grid.cover import exposure_points
+from geocoloc.mining.findings import Findings
+from geocoloc.reading.files import PathLike
+from geocoloc.reading.names import joined
+
+_BLOCK = 256
+
+
+def write_geopackage(
+    findings: Findings, rows: list[int], cases: gpd.GeoDataFrame | None, file: Path
+) -> None:
+    """Write a new GeoPackage, with a zone for each of these rows of the table."""
+    buffers = outlined(findings.sources)
+    zones = [overlap(buffers, findings.features_in(row)) for row in rows]
+    layers = {
+        "buffers": buffers,
+        "sources": findings.sources,
+        f"{findings.noun}_zones": gpd.GeoDataFrame(
+            findings.table.iloc[rows], geometry=zones, crs=buffers.crs
+        ),
+        "case_counts": findings.case_counts,
+        "wind_stations": findings.stations,
+        "cases": cases,
+    }
+    # Version 1.2 opens in older QGIS without a warning.
+    options = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.
+        for name, layer in layers.items():
+            if layer is not None:
+                pyogrio.write_dataframe(
+                    _distinct_headings(storable(layer)), file, layer=name, **options
+                )
+        pyogrio.write_dataframe(findings.table, file, layer=findings.settings.find, **options)
+
+
+def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A GeoPackage cannot tell headings apart by case."""
+    repeat = pd.Series(layer.columns.str.lower()).groupby(layer.columns.str.lower()).cumcount()
+    return layer.rename(
+        columns={
+            name: f"{name}_{n}"
+            for name, n in zip(layer.columns, repeat, strict=True)
+            if n and name != "geometry"
+        }
+    )
+
+
+def save_raster(findings: Findings, features: list[str], path: PathLike) -> Path:
+    """Write one raster by itself, whole or not at all."""
+    file = Path(path).absolute()
+    if file.exists() or not file.parent.is_dir():
+        raise OutputError(f"{file} exists already, or its folder does not. Choose another name.")
+    aside = file.with_name(f".{file.name}.partial")
+    try:
+        if not write_raster(findings, features, aside):
+            raise InputError(
+                f"No grid point is exposed to {listing(features)} together, so there is nothing to write."
+            )
+        aside.rename(file)
+    except OSError as error:
+        raise OutputError(f"{file} cannot be written ({error}). Choose another place.") from None
+    finally:
+        aside.unlink(missing_ok=True)
+    return file
+
+
+def write_raster(findings: Findings, features: list[str], file: Path) -> bool:
+    """Write p(X, g), if it is anywhere above 0. Each cell is centred on a grid point."""
+    import rasterio
+
+    crs = findings.sources.crs
+    spacing = findings.settings.spacing / metres_per_unit(crs)
+    indices, values = exposure_points(findings.shapes_for(features), spacing)
+    if not len(values):
+        return False
+    (west, south), (east, north) = indices.min(axis=0), indices.max(axis=0)
+    column, row = indices[:, 0] - west, north - indices[:, 1]
+    width, height = int(east - west + 1), int(north - south + 1)
+    with rasterio.open(
+        file,
+        "w",
+        driver="GTiff",
+        width=width,
+        height=height,
+        count=1,
+        dtype="float32",
+        nodata=0,
+        crs=crs and crs.to_wkt(),
+        transform=rasterio.Affine(
+            spacing, 0, (west - 0.5) * spacing, 0, -spacing, (north + 0.5) * spacing
+        ),
+        tiled=True,
+        blockxsize=_BLOCK,
+        blockysize=_BLOCK,
+        compress="deflate",
+        sparse_ok=True,
+    ) as raster:
+        raster.set_band_description(1, joined(features))
+        blocks = pd.DataFrame({"top": row - row % _BLOCK, "left": column - column % _BLOCK})
+        for (top, left), points in blocks.groupby(["top", "left"]).indices.items():
+            block = np.zeros((min(_BLOCK, height - top), min(_BLOCK, width - left)), "float32")
+            block[row[points] - top, column[points] - left] = values[points]
+            raster.write(
+                block, 1, window=((top, top + block.shape[0]), (left, left + block.shape[1]))
+            )
+    return True

@@ -1,0 +1,135 @@
+"""report.html, and the compact display in a notebook."""
+
+import base64
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import jinja2
+import pandas as pd
+
+from geocoloc.crs import crs_name
+from geocoloc.export import wording
+from geocoloc.export.folders import file_stem
+from geocoloc.mining import insight
+from geocoloc.mining.disclosure import SMALLEST_SHOWN
+from geocoloc.mining.findings import Findings
+from geocoloc.plot import charts, study_maps
+from geocoloc.plot.canvas import CHART_SIZE, MAP_SIZE, save_figure
+from geocoloc.units import distance_text
+from geocoloc.version import __version__
+
+_FEWEST_SECTIONS = 3
+_MEMBERS_SHOWN = 5
+_LARGEST_WITH_PARTS = 4
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("geocoloc.export", ".")
+    return jinja2.Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _overview(findings: Findings) -> dict[str, Any]:
+    caption, table = wording.leading_table(findings)
+    return {
+        "design": wording.design(findings),
+        "verdict": wording.verdict(findings),
+        "caption": caption,
+        "leading": table,
+        "notes": findings.notes,
+    }
+
+
+def notebook_html(findings: Findings) -> str:
+    """A result as a notebook shows it."""
+    return _templates().get_template("notebook.html").render(_overview(findings))
+
+
+def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame | None) -> None:
+    """Write the report, and its pictures a second time as files of their own."""
+
+    def picture(
+        wanted: bool, name: str, size: tuple[float, float], draw: Any, *arguments: Any
+    ) -> str | None:
+        if not wanted:
+            return None
+        file = folder / "maps" / f"{name}.png"
+        file.parent.mkdir(exist_ok=True)
+        save_figure(file, size, lambda ax: draw(findings, *arguments, ax))
+        return f"data:image/png;base64,{base64.b64encode(file.read_bytes()).decode()}"
+
+    # Pictures of chance findings would lend them weight, so only the nearest gets any.
+    drawn = maps if findings.table["significant"].any() else min(maps, 1)
+    sections = []
+    for rank, row in enumerate(findings.leading_rows(max(maps, _FEWEST_SECTIONS)), 1):
+        name = (
+            f"{findings.noun}-{rank:02}-{file_stem(findings.table[findings.name_column].iloc[row])}"
+        )
+        charted = rank <= drawn and row in findings.simulated
+        sections.append(
+            _section(findings, row)
+            | {
+                "map": picture(rank <= drawn, name, MAP_SIZE, study_maps.rule_map, row, cases),
+                "chart": picture(
+                    charted, f"{name}-simulations", CHART_SIZE, charts.simulations_chart, row
+                ),
+            }
+        )
+    several_groups = maps > 0 and findings.table["group"].nunique() > 1
+    settings = asdict(findings.settings) | {
+        "spacing": distance_text(findings.settings.spacing, planar=findings.sources.crs is None),
+        "crs": crs_name(findings.sources.crs),
+    }
+    page = (
+        _templates()
+        .get_template("report.html")
+        .render(
+            _overview(findings),
+            noun=findings.noun,
+            outcomes=list(findings.facts["cases"]),
+            sections=sections,
+            study_map=picture(maps > 0, "study", MAP_SIZE, study_maps.layers_map, None, cases),
+            groups_chart=picture(several_groups, "groups", CHART_SIZE, charts.groups_chart),
+            cautions=wording.cautions(findings),
+            settings=settings,
+            study=findings.study,
+            shows_cases=cases is not None,
+            smallest_shown=SMALLEST_SHOWN,
+            version=__version__,
+        )
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8")
+
+
+def _section(findings: Findings, row: int) -> dict[str, Any]:
+    table, values = findings.table, findings.table.iloc[row]
+    parts = None
+    if 1 < values["size"] <= _LARGEST_WITH_PARTS and "ratio_outside" in (
+        found := insight.sub_rules(findings, row)
+    ):
+        shown = ["observed", "expected", "ratio", "p_adjusted", "expected_outside", "ratio_outside"]
+        parts = found[["antecedent"]].join(found[shown].map(wording.figure))
+    fellows = (
+        []
+        if pd.isna(values["group"])
+        else list(table.index[table["group"].eq(values["group"]).fillna(False)][1:])
+    )
+    return {
+        "title": findings.title(row),
+        "significant": values["significant"],
+        "reading": wording.reading(findings, row),
+        "parts": parts,
+        "fellows": [table[findings.name_column].iloc[each] for each in fellows[:_MEMBERS_SHOWN]],
+        "more_fellows": f"{len(fellows) - _MEMBERS_SHOWN:,}"
+        if len(fellows) > _MEMBERS_SHOWN
+        else None,
+    }

@@ -1,0 +1,134 @@
+"""The saved form of a result: run.json, and exact tables in data/. See docs/outputs.md.
+
+A change to this layout needs a new format version, and `read` must go on opening the old ones.
+"""
+
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.crs import crs_text
+from geocoloc.errors import InputError
+from geocoloc.mining.findings import Findings
+from geocoloc.mining.settings import Settings
+from geocoloc.reading.files import PathLike, refuse_remote
+from geocoloc.version import __version__
+
+FORMAT_VERSION = 1
+_LAYERS = ["sources", "backdrop", "case_counts", "stations"]
+_LIBRARIES = [
+    "geopandas",
+    "numba",
+    "numpy",
+    "pandas",
+    "pyogrio",
+    "pyproj",
+    "rasterio",
+    "rtree",
+    "scipy",
+    "shapely",
+]
+
+
+def storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The layer with text headings, and with text in any column of mixed or unusual values."""
+    layer = layer.rename(columns=str)
+    layer.attrs = {}
+    for column in layer.columns.drop("geometry"):
+        if layer[column].dtype.kind not in "biufM" and not pd.api.types.is_string_dtype(
+            layer[column]
+        ):
+            layer[column] = (
+                layer[column].astype(object).map(str, na_action="ignore").astype("string")
+            )
+    return layer
+
+
+def write(findings: Findings, folder: Path, *, show_cases: bool) -> None:
+    """Write all that `read` needs."""
+    data = folder / "data"
+    data.mkdir()
+    findings.table.to_parquet(data / "table.parquet")
+    layers = [name for name in _LAYERS if getattr(findings, name) is not None]
+    for name in layers:
+        storable(getattr(findings, name)).to_parquet(data / f"{name}.parquet")
+    arrays: dict[str, Any] = {
+        "members": findings.members,
+        "simulated_rows": np.array(list(findings.simulated), dtype=int),
+        "simulated": np.array(list(findings.simulated.values())),
+    }
+    if findings.remaining is not None:
+        arrays["remaining"] = findings.remaining
+    np.savez(data / "arrays.npz", **arrays)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "seed": findings.settings.seed,
+        "settings": asdict(findings.settings),
+        "crs": crs_text(findings.sources.crs),
+        "study": findings.study,
+        "facts": findings.facts,
+        "notes": findings.notes,
+        "features": findings.features,
+        "layers": layers,
+        "show_cases": show_cases,
+        "versions": findings.versions or _versions(),
+    }
+    (folder / "run.json").write_text(
+        json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+    )
+
+
+def _versions() -> dict[str, str]:
+    return {"geocoloc": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
+
+
+def read(path: PathLike) -> Findings:
+    """Open a saved result."""
+    refuse_remote(path)
+    folder = Path(path).expanduser()
+    if not (folder / "run.json").is_file():
+        raise InputError(
+            f"{folder} holds no run.json, so it is not a saved result. Check the path."
+        )
+    try:
+        record = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} is in format {record['format_version']}, and this geocoloc reads up to {FORMAT_VERSION}. Upgrade geocoloc."
+            )
+        layers = {
+            name: gpd.read_parquet(folder / "data" / f"{name}.parquet")
+            if name in record["layers"]
+            else None
+            for name in _LAYERS
+        }
+        with np.load(folder / "data" / "arrays.npz", allow_pickle=False) as arrays:
+            return Findings(
+                settings=Settings(**record["settings"]),
+                table=pd.read_parquet(folder / "data" / "table.parquet"),
+                members=arrays["members"],
+                simulated=dict(
+                    zip(arrays["simulated_rows"].tolist(), arrays["simulated"], strict=True)
+                ),
+                remaining=arrays.get("remaining"),
+                **{
+                    name: record[name]
+                    for name in ("features", "facts", "notes", "study", "versions")
+                },
+                **layers,
+            )
+    except InputError:
+        raise
+    except Exception as error:  # JSON, zip and Parquet each fail in their own ways.
+        raise InputError(
+            f"The result in {folder} is damaged or incomplete ({error}). Copy the whole folder, or run the study again."
+        ) from None

@@ -1,0 +1,180 @@
+"""Findings in plain words, shared by the summary, the notebook display and the report."""
+
+import re
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.errors import plural
+from geocoloc.mining.findings import Findings
+from geocoloc.units import distance_text
+
+_SHOWN = 10
+
+
+def printable(text: str) -> str:
+    """Text with no control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def figure(value: float) -> str:
+    """A number to the few digits that people read.
+
+    >>> figure(2138.8), figure(61.552), figure(0.001), figure(float("nan"))
+    ('2,139', '61.6', '0.001', '–')
+    """
+    if np.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+
+
+def cases_text(facts: dict[str, Any]) -> str:
+    """How many cases each outcome has."""
+    return (
+        ", ".join(f"{plural(count, 'case')} of {name}" for name, count in facts["cases"].items())
+        or "none"
+    )
+
+
+def design(findings: Findings) -> str:
+    """What was tested, and how."""
+    facts, settings = findings.facts, findings.settings
+    spacing = distance_text(settings.spacing, planar=findings.sources.crs is None)
+    return (
+        f"{plural(facts['buffers'], 'buffer')} of {plural(len(findings.features), 'feature')}"
+        f"{f' and {cases_text(facts)}' if facts['cases'] else ''}, on a grid of {spacing}. "
+        f"{'Calibrated test' if settings.method == 'calibrated' else 'The published test'} with "
+        f"{plural(settings.simulations, 'simulation')}, seed {settings.seed}. {facts['null']}"
+    )
+
+
+def verdict(findings: Findings) -> str:
+    """What came of it."""
+    table, settings, noun = findings.table, findings.settings, findings.noun
+    found, tested = int(table["significant"].sum()), findings.facts["candidates"]
+    count = (
+        f"{found:,} of {plural(tested, noun)} {'is' if found == 1 else 'are'}"
+        if found
+        else f"None of {plural(tested, noun)} is"
+    )
+    if settings.method == "paper":
+        # Once sources move, a combination that the real data lacks had its chance too.
+        exposed = tested if settings.randomize == "cases" else findings.facts["combinations"]
+        return (
+            f"{count} significant at {settings.alpha:g}, with no correction for their number. Chance alone could give "
+            f"about {figure(settings.alpha * exposed)}, and in a single study far more or fewer."
+        )
+    text = f"{count} significant at {settings.alpha:g}, after correcting for their number"
+    if not found:
+        return f"{text}. That does not show that there is no effect: a small one could be missed."
+    groups = table["group"].nunique()
+    if groups == found:
+        return f"{text}."
+    return f"{text}. They form {plural(groups, 'group')}. The data cannot tell a group's members apart, so its leader stands for them all."
+
+
+def leading_table(findings: Findings) -> tuple[str, pd.DataFrame]:
+    """A caption, and the first few rows as text."""
+    table, rows = findings.table, findings.leading_rows(_SHOWN)
+    shown, found = table.iloc[rows], int(table["significant"].sum())
+    columns: dict[str, Any] = {findings.noun: [findings.title(row) for row in rows]}
+    if findings.settings.method == "paper":
+        numbers = (
+            ["exp_support", "exp_confidence", "p_value"]
+            if "consequent" in table
+            else ["exp_support", "p_value"]
+        )
+        caption = f"The first {len(rows)}" if found > len(rows) else "All of them"
+    else:
+        numbers, groups = ["observed", "expected", "ratio", "p_adjusted"], table["group"].nunique()
+        caption = (
+            f"The leaders of the first {len(rows)} groups"
+            if groups > len(rows)
+            else "The leader of each group"
+        )
+    columns |= {name: [figure(value) for value in shown[name]] for name in numbers}
+    if shown["group"].notna().any():
+        columns["members"] = [
+            f"{count:,}" for count in table["group"].value_counts()[shown["group"]]
+        ]
+    return caption if found else "The nearest, none of them significant", pd.DataFrame(columns)
+
+
+def notes_text(notes: list[str]) -> str:
+    """Notes as a list for the terminal."""
+    items = (
+        textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  ") for text in notes
+    )
+    return "\n".join(["Notes", *items]) if notes else ""
+
+
+def summary(findings: Findings) -> str:
+    """The findings for the terminal."""
+    caption, table = leading_table(findings)
+    widths = [max(map(len, [name, *table[name]])) for name in table]
+    lines = [
+        "  ".join(
+            cell.rjust(width) if n else cell.ljust(width)
+            for n, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in [table.columns, *table.to_numpy()]
+    ]
+    parts = [
+        textwrap.fill(design(findings), 100),
+        textwrap.fill(verdict(findings), 100),
+        "\n".join([f"{caption}:", *lines]) if len(table) else "",
+        notes_text(findings.notes),
+    ]
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def reading(findings: Findings, row: int) -> str:
+    """One row in a sentence or two."""
+    values, settings = findings.table.iloc[row], findings.settings
+    if settings.method == "paper":
+        what = (
+            f"expected confidence is {figure(values['exp_confidence'])}"
+            if "consequent" in values
+            else f"expected support is {figure(values['exp_support'])}"
+        )
+        if np.isnan(values["p_value"]):
+            return f"Its {what}. It was dropped early, as it could not be significant."
+        return f"Its {what}, with an uncorrected p-value of {figure(values['p_value'])}."
+    what = (
+        f"cases of {values['consequent']}, weighted by exposure,"
+        if "consequent" in values
+        else "grid points, weighted by probability, have all these features,"
+    )
+    lie = " lie here," if "consequent" in values else ""
+    return (
+        f"{figure(values['observed'])} {what}{lie} where chance would give {figure(values['expected'])}: "
+        f"{figure(values['ratio'])} times as many. Corrected for all {findings.noun}s, p = {figure(values['p_adjusted'])}"
+        f"{'' if values['significant'] else ', which is not reported as significant'}."
+    )
+
+
+def cautions(findings: Findings) -> list[str]:
+    """What a reader must know before quoting a result."""
+    texts = ["A finding is an association on a map. It does not show a cause."]
+    if findings.settings.find == "rules":
+        texts += [
+            "Age, deprivation or anything else that varies from place to place can make an association, unless the population or the strata account for it.",
+            "People are taken to be spread evenly inside each area. If they crowd round the sources, the ratios are too high.",
+            "A buffer is a rough stand-in for exposure, and a ratio is not a relative risk. The best of many ratios also tends to overstate its effect.",
+            "Finding nothing does not show safety. `geocoloc power` estimates how large an effect this study could have found.",
+        ]
+    elif findings.settings.randomize == "uniform":
+        texts.append(
+            "The uniform null raises false alarms where features are clustered in themselves. The shift null allows for that."
+        )
+    if findings.settings.method == "paper":
+        texts.append(
+            "The published test does not correct for the number of candidates, and reports many by chance. Prefer the calibrated method for findings."
+        )
+    else:
+        texts.append(
+            "A group's members rise and fall together in simulations, so the data cannot say which of them matters."
+        )
+    return texts

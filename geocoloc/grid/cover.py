@@ -1,0 +1,113 @@
+"""A cover: the probability of every label at every grid point that its buffers reach."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geocoloc.arrays import Floats, Ints, Records
+from geocoloc.compiled import kernel
+from geocoloc.grid.probability import PROBABILITY, X, Y, evaluate
+from geocoloc.grid.shapes import Shapes
+from geocoloc.grid.tiles import (
+    POINTS,
+    SIDE,
+    find_tile,
+    grid_indices,
+    number_tiles,
+    sort_by_group,
+    tile_corner,
+    tile_key,
+    tiles_reached,
+)
+
+
+class Cover(NamedTuple):
+    """Blocks of 64 probabilities, one for each label in each tile, sorted by tile, then label."""
+
+    keys: Ints  # Of each tile.
+    lookup: Ints  # The hash table from key to tile.
+    start: Ints  # Each tile's first block, and one past the last.
+    labels: Ints
+    masks: Ints  # A bit for each point with a probability above 0.
+    values: Floats
+
+
+def cover_of(shapes: Shapes, spacing: float) -> Cover:
+    """Lay the buffers on the grid. Where those of one label overlap, the highest counts."""
+    return _lay(*shapes, spacing)
+
+
+@kernel
+def _lay(records: Records, segments: Floats, runs: Floats, pieces: Floats, spacing: float) -> Cover:
+    instances, pair_keys = tiles_reached(records, segments, runs, spacing)
+    tiles, keys, lookup = number_tiles(pair_keys)
+    order, first_pair = sort_by_group(tiles, len(keys))
+
+    start = np.zeros(len(keys) + 1, np.int64)
+    labels, masks = np.empty_like(order), np.empty_like(order)
+    values, work = np.empty((len(order), POINTS)), np.zeros((5, POINTS))
+    blocks = 0
+    for tile, key in enumerate(keys):
+        column, row = tile_corner(key)
+        for k in range(POINTS):
+            work[X, k], work[Y, k] = (column + k % SIDE) * spacing, (row + k // SIDE) * spacing
+        for pair in range(first_pair[tile], first_pair[tile + 1]):
+            record = records[instances[order[pair]]]
+            evaluate(record, segments, runs, pieces, work, POINTS)
+            mask = 0
+            for k in range(POINTS):
+                mask |= (work[PROBABILITY, k] > 0) << k
+            if mask == 0:
+                continue
+            if blocks > start[tile] and labels[blocks - 1] == record.label:
+                masks[blocks - 1] |= mask
+                for k in range(POINTS):
+                    values[blocks - 1, k] = max(values[blocks - 1, k], work[PROBABILITY, k])
+            else:
+                labels[blocks], masks[blocks] = record.label, mask
+                for k in range(POINTS):
+                    values[blocks, k] = work[PROBABILITY, k]
+                blocks += 1
+        start[tile + 1] = blocks
+    return Cover(keys, lookup, start, labels[:blocks], masks[:blocks], values[:blocks])
+
+
+def block_tiles(cover: Cover) -> Ints:
+    """The tile of each block."""
+    return np.repeat(np.arange(len(cover.keys)), np.diff(cover.start))
+
+
+def covered_points(cover: Cover) -> int:
+    """How many grid points have any feature: the number of transactions."""
+    masks = np.zeros(len(cover.keys), np.uint64)
+    np.bitwise_or.at(masks, block_tiles(cover), cover.masks.view(np.uint64))
+    return int(np.bitwise_count(masks).sum())
+
+
+def joint_probability(cover: Cover, labels: Ints) -> Floats:
+    """The product of these labels' probabilities, shaped (tiles, 64)."""
+    product, tiles = np.ones((len(cover.keys), POINTS)), block_tiles(cover)
+    for label in labels:
+        factor = np.zeros_like(product)
+        factor[tiles[cover.labels == label]] = cover.values[cover.labels == label]
+        product *= factor
+    return product
+
+
+def exposure_points(shapes: Shapes, spacing: float) -> tuple[Ints, Floats]:
+    """The column and row of each grid point where all the labels meet, and their product there."""
+    cover = cover_of(shapes, spacing)
+    product = joint_probability(cover, np.unique(shapes.records["label"]))
+    return grid_indices(cover.keys)[product > 0], product[product > 0]
+
+
+@kernel
+def nearest_values(lookup: Ints, values: Floats, xy: Floats, spacing: float) -> Floats:
+    """The value, from (tiles, 64), at the grid point nearest each place. It is 0 off the cover."""
+    found = np.zeros(len(xy))
+    for n in range(len(xy)):
+        column, row = int(np.rint(xy[n, 0] / spacing)), int(np.rint(xy[n, 1] / spacing))
+        tile = find_tile(lookup, tile_key(column // SIDE, row // SIDE))
+        if tile >= 0:
+            found[n] = values[tile, row % SIDE * SIDE + column % SIDE]
+    return found

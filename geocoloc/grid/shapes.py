@@ -1,0 +1,105 @@
+"""Instances as plain arrays, in the units of the working CRS."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocoloc import decay
+from geocoloc.arrays import Floats, Geometries, Ints, Records
+from geocoloc.buffers.plumes import wind_in_plane
+from geocoloc.crs import metres_per_unit
+from geocoloc.reading.geometry import geometry_of, middles
+
+RUN = 16  # Segments are skipped this many at a time.
+
+# What a feature takes with it when it is moved to another place.
+FEATURE_FIELDS = [
+    ("label", "i8"),
+    ("radius", "f8"),
+    ("gamma", "f8"),
+    ("first_piece", "i8"),
+    ("stop_piece", "i8"),
+]
+_PLACE_FIELDS = [
+    *(
+        (name, "f8")
+        for name in ("x", "y", "half_width", "half_height", "wind", "downwind_x", "downwind_y")
+    ),
+    *((name, "i8") for name in ("first_segment", "stop_segment", "dimension")),
+]
+RECORD = np.dtype(FEATURE_FIELDS + _PLACE_FIELDS, align=True)
+
+
+class Shapes(NamedTuple):
+    """A record for each instance, and the tables that the records point into.
+
+    A point has no segments. Other shapes keep theirs relative to x, y, the middle of their
+    bounding box, so that moving one is a matter of changing two numbers.
+    """
+
+    records: Records
+    segments: Floats  # x0, y0, x1, y1, and 1 if it bounds a polygon.
+    runs: Floats  # The bounding box of each run of segments.
+    pieces: Floats  # Of the decays.
+
+
+def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False) -> Shapes:
+    """The arrays for instances in the working CRS. `certain` sets every decay to none."""
+    unit = metres_per_unit(instances.crs)
+    geometry, middle = geometry_of(instances), middles(instances)
+    records = np.zeros(len(instances), dtype=RECORD)
+    records["label"] = label
+    records["radius"] = instances["radius"].to_numpy(dtype=float) / unit
+    records["gamma"] = instances["gamma"].to_numpy(dtype=float)
+    records["x"], records["y"] = middle.T
+    records["half_width"], records["half_height"] = (shapely.bounds(geometry)[:, 2:] - middle).T
+    records["wind"], downwind = wind_in_plane(instances)
+    records["downwind_x"], records["downwind_y"] = downwind.T
+    records["dimension"] = shapely.get_dimensions(geometry)
+
+    codes, texts = pd.factorize(instances["decay"])
+    tables = [decay.pieces("none" if certain else text, unit) for text in texts]
+    bounds = np.cumsum([0, *map(len, tables)])
+    records["first_piece"], records["stop_piece"] = bounds[codes], bounds[codes + 1]
+
+    segments, owner = _segments(geometry)
+    segments[:, :4] -= np.tile(middle[owner], 2)
+    bounds = np.searchsorted(owner, np.arange(len(records) + 1))
+    records["first_segment"], records["stop_segment"] = bounds[:-1], bounds[1:]
+    return Shapes(records, segments, _runs(segments), np.vstack(tables))
+
+
+def simple_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
+    """The single points, lines and polygons in each geometry, and the row of each."""
+    parts, row = shapely.get_parts(geometry, return_index=True)
+    parts, inner = shapely.get_parts(parts, return_index=True)  # Collections hold multi-parts.
+    return parts, row[inner]
+
+
+def _segments(geometry: Geometries) -> tuple[Floats, Ints]:
+    extended = np.flatnonzero(shapely.get_type_id(geometry) != shapely.GeometryType.POINT)
+    parts, row = simple_parts(geometry[extended])
+    filled = shapely.get_dimensions(parts) == 2
+    rings, polygon = shapely.get_rings(parts[filled], return_index=True)
+    paths = np.r_[rings, parts[~filled]]
+    owner = extended[np.r_[row[filled][polygon], row[~filled]]]
+
+    xy, path = shapely.get_coordinates(paths, return_index=True)
+    continues = np.diff(path, append=-1) == 0
+    # A point among the parts becomes a segment of no length.
+    starts = np.flatnonzero(continues | (np.bincount(path)[path] == 1))
+    starts = starts[np.argsort(owner[path[starts]], kind="stable")]
+    segments = np.column_stack(
+        [xy[starts], xy[starts + continues[starts]], path[starts] < len(rings)]
+    )
+    return segments, owner[path[starts]]
+
+
+def _runs(segments: Floats) -> Floats:
+    starts = np.arange(0, len(segments), RUN)
+    low = np.minimum.reduceat(np.minimum(segments[:, :2], segments[:, 2:4]), starts)
+    high = np.maximum.reduceat(np.maximum(segments[:, :2], segments[:, 2:4]), starts)
+    return np.hstack([low, high])

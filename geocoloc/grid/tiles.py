@@ -1,0 +1,183 @@
+"""The grid is kept in tiles of 8 by 8 points, and only where a buffer reaches.
+
+Grid points lie at whole multiples of the spacing. Within a tile they run eastward, then northward,
+and one bit for each says which are covered.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from geocoloc import limits
+from geocoloc.arrays import Floats, Ints, Records
+from geocoloc.buffers.plumes import ellipse
+from geocoloc.compiled import kernel
+from geocoloc.errors import LimitError
+from geocoloc.grid.probability import AWAY, X, Y, all_bounds, bounds_of, measure_outline
+from geocoloc.grid.shapes import Shapes
+
+SIDE = 8
+POINTS = SIDE * SIDE
+_HALF_RANGE = 2**30
+_ROW = 2**31
+
+
+@kernel
+def tile_key(column: Any, row: Any) -> Any:
+    """One whole number for the tile in this column and row of tiles."""
+    return (row + _HALF_RANGE) * _ROW + column + _HALF_RANGE
+
+
+@kernel
+def tile_corner(key: Any) -> tuple[Any, Any]:
+    """The grid column and row of a tile's south-west point."""
+    return (key % _ROW - _HALF_RANGE) * SIDE, (key // _ROW - _HALF_RANGE) * SIDE
+
+
+def grid_indices(keys: Ints) -> Ints:
+    """The grid column and row of every point in these tiles, shaped (tiles, 64, 2)."""
+    within = np.column_stack([np.arange(POINTS) % SIDE, np.arange(POINTS) // SIDE])
+    corners = np.column_stack([keys % _ROW, keys // _ROW]) - _HALF_RANGE
+    indices: Ints = SIDE * corners[:, None] + within
+    return indices
+
+
+@kernel
+def _slot(index: Ints, key: int) -> int:
+    """Where a key is, or belongs, in a hash table of (key, tile) rows."""
+    last = len(index) - 1
+    slot = ((key ^ (key >> 19)) * 0x1E3779B97F4A7C15 >> 32) & last
+    while index[slot, 0] != key and index[slot, 0] >= 0:
+        slot = (slot + 1) & last
+    return int(slot)
+
+
+@kernel
+def find_tile(index: Ints, key: int) -> int:
+    """A tile's number, or −1 if no buffer reaches it."""
+    return int(index[_slot(index, key), 1])
+
+
+@kernel
+def number_tiles(keys: Ints) -> tuple[Ints, Ints, Ints]:
+    """Number tiles as they first appear: the tile of each key, the key of each tile, an index."""
+    size = 2
+    while size < 1.3 * len(keys) + 1:
+        size *= 2
+    index = np.full((size, 2), -1)
+    tiles, distinct, count = np.empty_like(keys), np.empty_like(keys), 0
+    for n, key in enumerate(keys):
+        slot = _slot(index, key)
+        if index[slot, 0] < 0:
+            index[slot, 0], index[slot, 1], distinct[count] = key, count, key
+            count += 1
+        tiles[n] = index[slot, 1]
+    return tiles, distinct[:count], index
+
+
+@kernel
+def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
+    """A stable counting sort: the order of the items, and where each group's begin in it."""
+    start = np.zeros(count + 2, np.int64)
+    for group in groups:
+        start[group + 2] += 1
+    for group in range(count):
+        start[group + 2] += start[group + 1]
+    order = np.empty_like(groups)
+    for item, group in enumerate(groups):
+        order[start[group + 1]] = item
+        start[group + 1] += 1
+    return order, start[:-1]
+
+
+@kernel
+def _may_reach(
+    record: Any, segments: Floats, runs: Floats, x: float, y: float, slack: float, work: Floats
+) -> bool:
+    """False only if the buffer misses every point within `slack` of x, y."""
+    if record.first_segment < record.stop_segment:
+        work[X, 0], work[Y, 0] = x, y
+        measure_outline(record, segments, runs, record.radius + slack, work, 1)
+        return bool(work[AWAY, 0] <= record.radius + slack)
+    major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
+    dx, dy = x - record.x, y - record.y
+    along = abs(dx * record.downwind_x + dy * record.downwind_y - offset)
+    across = abs(dy * record.downwind_x - dx * record.downwind_y)
+    return bool(
+        (max(along - slack, 0.0) / major) ** 2 + (max(across - slack, 0.0) / minor) ** 2 <= 1
+    )
+
+
+@kernel
+def tiles_reached(
+    records: Records, segments: Floats, runs: Floats, spacing: float
+) -> tuple[Ints, Ints]:
+    """Pairs of an instance and a tile that its buffer may reach, in order of label.
+
+    Each bounding box is halved until its parts miss the buffer or are single tiles, so a long
+    diagonal road costs its length, not its box.
+    """
+    instances, keys = [0][:0], [0][:0]
+    boxes = [(0, 0, 0, 0)][:0]
+    work = np.empty((5, 1))
+    labels = np.array([record.label for record in records])
+    for instance in sort_by_group(labels, labels.max() + 1)[0]:
+        record = records[instance]
+        low_x, low_y, high_x, high_y = bounds_of(record)
+        west, south = int(np.ceil(low_x / spacing)), int(np.ceil(low_y / spacing))
+        east, north = int(np.floor(high_x / spacing)), int(np.floor(high_y / spacing))
+        if west <= east and south <= north:
+            boxes.append((west, south, east, north))
+        while boxes:
+            west, south, east, north = boxes.pop()
+            x, y = (west + east) * spacing / 2, (south + north) * spacing / 2
+            slack = np.sqrt((east - west) ** 2 + (north - south) ** 2 + 1e-6) * spacing / 2
+            if not _may_reach(record, segments, runs, x, y, slack, work):
+                continue
+            columns, rows = east // SIDE - west // SIDE, north // SIDE - south // SIDE
+            if columns == rows == 0:
+                instances.append(instance)
+                keys.append(tile_key(west // SIDE, south // SIDE))
+            elif columns > rows:
+                cut = (west // SIDE + (columns + 1) // 2) * SIDE
+                boxes.append((cut, south, east, north))
+                boxes.append((west, south, cut - 1, north))
+            else:
+                cut = (south // SIDE + (rows + 1) // 2) * SIDE
+                boxes.append((west, cut, east, north))
+                boxes.append((west, south, east, cut - 1))
+    return np.array(instances), np.array(keys)
+
+
+def points_needed(shapes: Shapes, spacing: float) -> float:
+    """About how many grid points the buffers' tiles hold, counting them once for each buffer."""
+    records, (x0, y0, x1, y1, ring) = shapes.records, shapes.segments.T
+
+    def by_instance(values: Floats) -> Floats:
+        totals = np.r_[0, np.cumsum(values)]
+        sums: Floats = totals[records["stop_segment"]] - totals[records["first_segment"]]
+        return sums
+
+    reach = records["radius"] + 0.6 * SIDE * spacing
+    length = by_instance(np.hypot(x1 - x0, y1 - y0)) + 2 * records["gamma"] * records["wind"]
+    # A jagged outline is long, but its buffer cannot outgrow its box.
+    sides = np.where(records["dimension"] > 0, reach, SIDE * spacing)
+    swept = (
+        np.pi * reach**2 + 2 * sides * length + np.abs(by_instance(ring * (x0 * y1 - x1 * y0))) / 2
+    )
+    bounds = all_bounds(records)
+    boxed = np.prod(bounds[:, 2:] - bounds[:, :2] + SIDE * spacing, axis=1)
+    return float(np.minimum(swept, boxed).sum() / spacing / spacing)
+
+
+def check_size(shapes: Shapes, spacing: float, role: str) -> None:
+    """Refuse a grid that is too fine, before any of it is made."""
+    remedy = "Raise `spacing`, or check the radii and their units."
+    with np.errstate(over="ignore", invalid="ignore"):
+        limits.GRID_POINTS.check(
+            points_needed(shapes, spacing), f"The buffers of {role} cover about", remedy
+        )
+    if np.abs(all_bounds(shapes.records)).max() / spacing > _HALF_RANGE:
+        raise LimitError(
+            f"The grid is too fine for coordinates as large as those of {role}. {remedy}"
+        )

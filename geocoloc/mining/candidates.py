@@ -1,0 +1,144 @@
+"""The combinations of features to test, kept as a tree in which a child adds one feature."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geocoloc import limits
+from geocoloc.arrays import Ints
+from geocoloc.compiled import kernel
+from geocoloc.grid.cover import Cover
+
+_SMALLER = "Lower `max_size`, or use fewer features (`min_sites`, `where`)."
+
+
+class Tree(NamedTuple):
+    """Nodes in order of size, then of features, so that each node's children are neighbours."""
+
+    feature: Ints  # The one that each node adds.
+    first_child: Ints
+    single: Ints  # The node of each feature on its own, or −1.
+    row: Ints  # Where each node's totals go, or −1 if it only leads to others.
+    rows: int
+    depth: int
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Combinations in the tree's order. `members` holds their features, padded with −1."""
+
+    members: Ints
+    parent: Ints
+    features: int
+
+    @property
+    def size(self) -> Ints:
+        size: Ints = (self.members >= 0).sum(axis=1)
+        return size
+
+    def tree(self, wanted: Ints) -> Tree:
+        """The part of the tree that reaches these candidates, given in rising order."""
+        needed, front = np.zeros(len(self.parent), dtype=bool), wanted
+        while len(front):
+            needed[front] = True
+            front = self.parent[front]
+            front = front[front >= 0]
+        node = np.append(np.cumsum(needed) - 1, -1)
+        parent, feature = (
+            node[self.parent[needed]],
+            self.members[needed].max(axis=1).astype(np.int64),
+        )
+        single, row = np.full(self.features, -1), np.full(len(parent), -1)
+        single[feature[parent < 0]] = np.flatnonzero(parent < 0)
+        row[node[wanted]] = np.arange(len(wanted))
+        first_child = np.searchsorted(parent, np.arange(len(parent) + 1))
+        return Tree(feature, first_child, single, row, len(wanted), self.members.shape[1])
+
+
+def combinations(features: int, smallest: int, largest: int) -> int:
+    """How many sets of these sizes can be made."""
+    return sum(math.comb(features, size) for size in range(smallest, min(largest, features) + 1))
+
+
+def every_candidate(features: int, max_size: int) -> Candidates:
+    """All combinations, whether they occur or not."""
+    limits.CANDIDATES.check(
+        min(combinations(features, 1, max_size), 10**300), "The study has", _SMALLER
+    )
+    return _enumerate(
+        np.array([0, features]), np.arange(features), np.ones(features, int), features, max_size, 1
+    )
+
+
+def occurring_candidates(cover: Cover, features: int, max_size: int, outcomes: int) -> Candidates:
+    """The combinations that meet at some grid point."""
+    at_one_point = combinations(_most_at_one_point(cover.start, cover.masks), 1, max_size)
+    limits.CANDIDATES.check(
+        min(at_one_point * outcomes, 10**300), "The study has at least", _SMALLER
+    )
+    return _enumerate(cover.start, cover.labels, cover.masks, features, max_size, outcomes)
+
+
+def _enumerate(
+    start: Ints, labels: Ints, masks: Ints, features: int, max_size: int, outcomes: int
+) -> Candidates:
+    blocks = np.argsort(labels, kind="stable")
+    ends = np.repeat(start[1:], np.diff(start))
+    most = limits.CANDIDATES.value // outcomes
+    parent, feature, size = _walk(
+        blocks, ends, labels, masks, features, min(max_size, features), most
+    )
+    limits.CANDIDATES.check(len(parent) * outcomes, "The study has at least", _SMALLER)
+
+    members = np.full((len(parent), size.max(initial=1)), -1, dtype=np.int32)
+    position, placed = np.full(len(parent) + 1, -1), 0
+    tree_parent = np.empty_like(parent)
+    for depth in range(members.shape[1]):
+        level = np.flatnonzero(size == depth + 1)
+        level = level[np.lexsort([feature[level], position[parent[level]]])]
+        rows = position[level] = placed + np.arange(len(level))
+        tree_parent[rows] = position[parent[level]]
+        members[rows, :depth] = members[tree_parent[rows], :depth]
+        members[rows, depth] = feature[level]
+        placed += len(level)
+    return Candidates(members, tree_parent, features)
+
+
+@kernel
+def _most_at_one_point(start: Ints, masks: Ints) -> int:
+    most = 0
+    for tile in range(len(start) - 1):
+        if start[tile + 1] - start[tile] > most:
+            for bit in range(64):
+                present = 0
+                for block in range(start[tile], start[tile + 1]):
+                    present += masks[block] >> bit & 1
+                most = max(most, present)
+    return most
+
+
+@kernel
+def _walk(
+    blocks: Ints, ends: Ints, labels: Ints, masks: Ints, features: int, max_size: int, most: int
+) -> tuple[Ints, Ints, Ints]:
+    """The parent, feature and size of each combination. It stops soon after `most` are found."""
+    parents, added, sizes = [0][:0], [0][:0], [0][:0]
+    known = {0: 0}
+    known.clear()
+    stack = [(0, 0, 0, 0)][:0]
+    for first in blocks:
+        stack.append((-1, 1, first, masks[first]))
+        while stack and len(parents) <= most:
+            parent, size, block, mask = stack.pop()
+            node = known.setdefault(parent * features + labels[block], len(parents))
+            if node == len(parents):
+                parents.append(parent)
+                added.append(labels[block])
+                sizes.append(size)
+            if size < max_size:
+                for later in range(block + 1, ends[block]):
+                    if mask & masks[later]:
+                        stack.append((node, size + 1, later, mask & masks[later]))
+    return np.array(parents), np.array(added), np.array(sizes)

@@ -1,0 +1,171 @@
+"""The simulation loop. Nulls plug in as a `sampler` of cases and a `mover` of sources.
+
+A *test* is one candidate with one outcome, numbered candidate × outcomes + outcome. Patterns
+count as having one outcome.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geocoloc.arrays import Floats, Ints
+from geocoloc.grid.cover import Cover, cover_of
+from geocoloc.grid.shapes import Shapes
+from geocoloc.grid.tiles import POINTS, points_needed
+from geocoloc.mining.candidates import Candidates, Tree
+from geocoloc.mining.settings import Settings
+from geocoloc.mining.totals import totals
+from geocoloc.mining.weights import Footprints, Weights, no_weights, weigh_counts, weigh_points
+from geocoloc.nulls.base import Sampler
+from geocoloc.nulls.movers import Mover
+
+# Values within this share of each other are tied.
+TIE = 1e-9
+MEMORY_FOR_VALUES = 2**30
+_BATCH_BYTES = 2**26
+_LONGEST_BATCH = 64
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """The random numbers of one simulation, whichever worker runs it and when."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class Selection(NamedTuple):
+    """Some tests, in rising order, with the tree that reaches them and their rows in its totals."""
+
+    tests: Ints
+    tree: Tree
+    rows: Ints
+
+
+@dataclass
+class Engine:
+    """Measures the chosen statistic, in the real data or in simulations."""
+
+    settings: Settings
+    spacing: float  # In the units of the working CRS.
+    sources: Shapes
+    cover: Cover
+    candidates: Candidates
+    outcomes: int = 1
+    cases: Shapes | None = None
+    sampler: Sampler | None = None
+    mover: Mover | None = None
+    # For counts by area: as the paper defines them, and with every area on a grid point.
+    footprints: tuple[Footprints, Footprints] | None = None
+    # Simulated values are needed twice. Those that do not fit here are simply made again.
+    memory: int = MEMORY_FOR_VALUES
+    _remembered: dict[range, tuple[Ints, Floats]] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "memory": 0, "_remembered": {}}  # A cluster manages its own memory.
+
+    def select(self, tests: Ints) -> Selection:
+        """Prepare to measure these tests."""
+        candidates, position = np.unique(tests // self.outcomes, return_inverse=True)
+        return Selection(
+            tests,
+            self.candidates.tree(candidates),
+            position * self.outcomes + tests % self.outcomes,
+        )
+
+    @property
+    def real_data(self) -> list[Floats]:
+        """The real cases as a list of one data set, which is empty for patterns."""
+        return [] if self.sampler is None else [self.sampler.observed]
+
+    def supports(self, selection: Selection, data: list[Floats]) -> tuple[Floats, Floats]:
+        """ExpSup of each test in one data set, and that of its features without the outcome."""
+        alone, joint = self._totals(self.cover, selection, data, highest=True)
+        return joint[:, 0], alone
+
+    def measure(
+        self, selection: Selection, data: list[Floats], cover: Cover | None = None
+    ) -> Floats:
+        """The statistic of each test in each data set, shaped (tests, data sets)."""
+        confidence = self.settings.method == "paper" and self.sampler is not None
+        alone, joint = self._totals(cover or self.cover, selection, data, highest=confidence)
+        return joint / np.where(alone > 0, alone, np.inf)[:, None] if confidence else joint
+
+    def observe(self, selection: Selection) -> Floats:
+        """The statistic of each test in the real data."""
+        return self.measure(selection, self.real_data)[:, 0]
+
+    def simulate(self, batch: range, selection: Selection) -> Floats:
+        """The statistic of each test in these simulations."""
+        tests, values = self._remembered.get(batch, (selection.tests[:0], np.empty(0)))
+        if tests is selection.tests:
+            return values
+        rows = np.searchsorted(tests, selection.tests)
+        if rows[-1] < len(tests) and np.array_equal(tests[rows], selection.tests):
+            return values[rows]
+        streams = [stream(self.settings.seed, number) for number in batch]
+        if self.mover is None:
+            values = self.measure(selection, [each for rng in streams for each in self._cases(rng)])
+        else:
+            values = np.empty((len(selection.tests), len(batch)))
+            for n, rng in enumerate(streams):
+                moved = cover_of(self.sources._replace(records=self.mover.draw(rng)), self.spacing)
+                values[:, n] = self.measure(selection, self._cases(rng), moved)[:, 0]
+        if batch.stop * len(selection.tests) * values.itemsize <= self.memory:
+            self._remembered[batch] = selection.tests, values
+        return values
+
+    def forget(self) -> None:
+        """Free the simulated values."""
+        self._remembered.clear()
+
+    def batches(self, first: int, stop: int, *, at_least: int = 1) -> list[range]:
+        """Simulations in batches. They do not depend on the workers, so neither do the sums."""
+        length = min(self.batch_length, max(1, (stop - first) // at_least))
+        return [range(start, min(start + length, stop)) for start in range(first, stop, length)]
+
+    @cached_property
+    def bytes_per_simulation(self) -> float:
+        """About the working memory that one simulation takes."""
+        weights = 0.0
+        if self.cases is not None:
+            weights = min(
+                points_needed(self.cases, self.spacing),
+                POINTS * len(self.cover.keys) * self.outcomes,
+            )
+            weights += 4 * len(self.cases.records)
+        return 8 * (weights + len(self.candidates.parent) * self.outcomes)
+
+    @property
+    def batch_length(self) -> int:
+        # Moving sources gains nothing from long batches, and short ones stop sooner on Ctrl-C.
+        longest = _LONGEST_BATCH if self.mover is None else 8
+        return int(np.clip(_BATCH_BYTES // max(self.bytes_per_simulation, 1), 4, longest))
+
+    def _cases(self, rng: np.random.Generator) -> list[Floats]:
+        if self.sampler is None or self.settings.randomize == "sources":
+            return self.real_data
+        return [self.sampler.draw(rng)]
+
+    def _totals(
+        self, cover: Cover, selection: Selection, data: list[Floats], *, highest: bool
+    ) -> tuple[Floats, Floats]:
+        weights = self.weigh(cover, data, highest)
+        support, weighted = totals(cover, selection.tree, weights, highest or not data)
+        alone = support[selection.rows // self.outcomes]
+        if not data:
+            return alone, alone[:, None]
+        joint = weighted.reshape(-1, len(data))
+        return alone, joint if len(joint) == len(selection.rows) else joint[selection.rows]
+
+    def weigh(self, cover: Cover, data: list[Floats], highest: bool) -> Weights:
+        """The data sets' cases on a cover's tiles."""
+        if self.cases is None:
+            return no_weights(len(cover.keys))
+        if self.footprints is not None:
+            return weigh_counts(
+                cover, np.array(data), self.footprints[not highest], self.outcomes, highest
+            )
+        records, pieces = self.cases.records, self.cases.pieces
+        return weigh_points(
+            cover, np.array(data), records, pieces, self.outcomes, self.spacing, highest
+        )

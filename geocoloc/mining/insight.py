@@ -1,0 +1,96 @@
+"""Closer looks at what a run found."""
+
+from itertools import combinations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats
+from geocoloc.crs import metres_per_unit
+from geocoloc.errors import InputError
+from geocoloc.grid.cover import block_tiles, cover_of
+from geocoloc.grid.shapes import shapes_of
+from geocoloc.grid.tiles import POINTS
+from geocoloc.mining.engine import Engine
+from geocoloc.mining.findings import Findings
+
+_FEWEST_EXPECTED = 1.0
+
+
+def groups(findings: Findings) -> pd.DataFrame:
+    """Each group's leading row, with the number of its members."""
+    table = findings.table.dropna(subset="group")
+    leaders = table.drop_duplicates("group").drop(columns="significant")
+    return leaders.assign(
+        members=leaders["group"].map(table["group"].value_counts()).astype(int)
+    ).set_index("group")
+
+
+def sub_rules(findings: Findings, row: int) -> pd.DataFrame:
+    """A row and each of its parts, with the ratio in what each part covers beyond the whole."""
+    names, table = findings.features_in(row), findings.table
+    outcome = table["consequent"].iloc[row] if "consequent" in table else None
+    smallest = 2 if outcome is None else 1
+    parts = (
+        part for size in range(len(names), smallest - 1, -1) for part in combinations(names, size)
+    )
+    rows = table.iloc[[findings.row_of(part, outcome) for part in parts]]
+    beyond = rows[["observed", "expected"]] - table[["observed", "expected"]].iloc[row]
+    beyond.iloc[0] = np.nan
+    if outcome is not None and findings.settings.method == "calibrated":
+        enough = beyond["expected"] >= _FEWEST_EXPECTED
+        rows = rows.assign(
+            observed_outside=beyond["observed"].clip(lower=0),
+            expected_outside=beyond["expected"].clip(lower=0),
+            ratio_outside=(beyond["observed"].clip(lower=0) / beyond["expected"]).where(enough),
+        )
+    return rows.reset_index(drop=True)
+
+
+def above_mean_confidence(findings: Findings) -> pd.DataFrame:
+    """The paper's baseline. The mean is over every combination, with 0 for those that never occur."""
+    if findings.settings.find != "rules":
+        raise InputError("Patterns have no confidence, so there is no baseline to compare with.")
+    confidence = findings.table["exp_confidence"]
+    per_outcome = findings.facts["combinations"] // len(findings.facts["cases"])
+    mean = confidence.groupby(findings.table["consequent"]).transform("sum") / float(per_outcome)
+    return findings.table[confidence > mean]
+
+
+def contributors(findings: Findings, row: int, engine: Engine | None) -> gpd.GeoDataFrame:
+    """Credit each grid point to the source that gives each feature its probability there.
+
+    With the engine, which holds the cases, the exposure-weighted cases are shared out too.
+    """
+    sources = findings.sources[findings.sources["feature"].isin(findings.features_in(row))]
+    feature = pd.factorize(sources["feature"])[0]
+    shapes = shapes_of(sources, np.arange(len(sources)), certain=findings.settings.certain)
+    cover = cover_of(shapes, findings.settings.spacing / metres_per_unit(sources.crs))
+    tile = block_tiles(cover)
+    block = feature[cover.labels], tile
+    highest = np.zeros((feature.max() + 1, len(cover.keys), POINTS))
+    np.maximum.at(highest, block, cover.values)
+    gives, tied = cover.values == highest[block], np.zeros_like(highest)
+    np.add.at(tied, block, gives)
+    credit = highest.prod(axis=0)[tile] * gives / np.maximum(tied[block], 1)
+
+    def by_source(values: Floats) -> Floats:
+        return np.bincount(cover.labels, values.sum(axis=1), minlength=len(sources))
+
+    shares = {"exposure_share": by_source(credit) / highest.prod(axis=0).sum()}
+    if engine is not None and engine.sampler is not None:
+        weights = engine.weigh(cover, engine.real_data, highest=False)
+        column = sorted(findings.facts["cases"]).index(findings.table["consequent"].iloc[row])
+        wanted = weights.column[weights.order] == column
+        cases = np.zeros((len(cover.keys), POINTS))
+        cases[np.repeat(np.arange(len(cases)), np.diff(weights.start))[wanted]] = weights.values[
+            weights.order[wanted]
+        ]
+        shares = {"observed": by_source(credit * cases[tile]), **shares}
+    table = sources.drop(columns=["decay", "gamma", "count"]).rename(
+        columns={name: f"{name}_input" for name in shares}
+    )
+    for position, (name, values) in enumerate(shares.items(), 1):
+        table.insert(position, name, values)
+    return table[table["exposure_share"] > 0].sort_values(list(shares), ascending=False)

@@ -1,0 +1,121 @@
+"""How often a study would find an effect of a given size, on its own geography."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats, Ints
+from geocoloc.errors import InputError, listing
+from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
+from geocoloc.grid.tiles import find_tile
+from geocoloc.mining.calibrated import adjust, take_tally
+from geocoloc.mining.engine import Engine, stream
+from geocoloc.mining.findings import family_of
+from geocoloc.mining.problem import Problem
+from geocoloc.mining.runner import Runner
+from geocoloc.nulls.base import Risk
+
+_VALUES_AT_A_TIME = 2**22
+_HIGHEST_RISK = 1000
+
+
+def estimate_power(
+    problem: Problem,
+    runner: Runner,
+    features: list[str],
+    outcome: str,
+    risks: Sequence[float],
+    trials: int,
+) -> pd.DataFrame:
+    """Plant each relative risk on a rule, and put the data sets through the calibrated test.
+
+    Trials keep the number of cases in each stratum, so one set of simulations serves them all.
+    """
+    engine, settings = problem.engine, problem.engine.settings
+    assert engine.sampler is not None
+    if not len(risks) or not all(1 <= risk <= _HIGHEST_RISK for risk in risks):
+        raise InputError(
+            f"relative_risk must be from 1 to {_HIGHEST_RISK}, not {listing(risks, quote=False)}."
+        )
+    members = np.array([problem.features.index(name) for name in features])
+    candidates = engine.candidates
+    match = (candidates.size == len(members)) & (
+        np.isin(candidates.members, members).sum(axis=1) == len(members)
+    )
+    if not match.any():
+        raise InputError(
+            f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect of theirs can be found."
+        )
+    label = problem.outcomes.index(outcome)
+    test = int(match.argmax()) * engine.outcomes + label
+
+    family = engine.select(family_of(problem))
+    tally = take_tally(runner, family, engine.observe(family))
+    at_a_time = max(1, min(_VALUES_AT_A_TIME // len(family.tests), engine.batch_length))
+    rows = []
+    for relative_risk in risks:
+        risk, found, anything = _risk(engine, members, label, relative_risk), 0, 0
+        for first in range(0, trials, at_a_time):
+            numbers = range(first, min(first + at_a_time, trials))
+            data = [
+                engine.sampler.plant(stream(settings.seed, trial, 1), risk) for trial in numbers
+            ]
+            observed = np.ascontiguousarray(engine.measure(family, data).T)
+            significant = adjust(runner, family, tally, observed)[1] <= settings.alpha
+            if settings.min_support:
+                significant &= [
+                    engine.supports(family, [each])[0] >= settings.min_support for each in data
+                ]
+            found += int(significant[:, test].sum())
+            anything += int(significant.any(axis=1).sum())
+        rows.append(
+            [
+                relative_risk,
+                tally.mean[test],
+                found / trials,
+                *wilson_interval(found, trials),
+                anything / trials,
+            ]
+        )
+    return pd.DataFrame(
+        rows, columns=["relative_risk", "expected", "power", "power_low", "power_high", "any_rule"]
+    )
+
+
+def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+    """The 95% Wilson interval of a share.
+
+    >>> [round(bound, 3) for bound in wilson_interval(10, 200)]
+    [0.027, 0.09]
+    """
+    z, share = 1.959964, successes / trials
+    middle = share + z * z / (2 * trials)
+    spread = z * (share * (1 - share) / trials + (z / trials) ** 2 / 4) ** 0.5
+    low, high = ((middle + side * spread) / (1 + z * z / trials) for side in (-1, 1))
+    return max(low, 0.0), min(high, 1.0)
+
+
+def _risk(engine: Engine, members: Ints, outcome: int, relative_risk: float) -> Risk:
+    """Risk rises in step with exposure, from 1 with none to `relative_risk` with full exposure."""
+    assert engine.cases is not None
+    affected = engine.cases.records["label"] == outcome
+    grid = joint_probability(engine.cover, members)
+    by_area = None
+    if engine.footprints is not None:
+        areas, _, scale = engine.footprints[1]
+        tiles = np.array([find_tile(engine.cover.lookup, key) for key in areas.keys])[
+            block_tiles(areas)
+        ]
+        overlap = np.where(tiles >= 0, (areas.values * grid[tiles]).sum(axis=1), 0)
+        by_area = np.bincount(areas.labels, overlap, minlength=len(scale)) * scale
+
+    def risk(rows: Ints, xy: Floats) -> Floats:
+        exposure = (
+            nearest_values(engine.cover.lookup, grid, xy, engine.spacing)
+            if by_area is None
+            else by_area[rows]
+        )
+        return np.where(affected[rows], (1 + (relative_risk - 1) * exposure) / relative_risk, 1.0)
+
+    return risk

@@ -1,0 +1,35 @@
+"""What a method returns, and the pass that records simulated values for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geocoloc.arrays import Floats, Ints
+from geocoloc.mining.engine import Engine, Selection
+from geocoloc.mining.runner import Runner
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """A method's columns, with a value for every test, and the tests from first to last."""
+
+    columns: dict[str, Floats]
+    order: Ints
+    recorded: Ints
+    simulated: Floats  # A row for each recorded test.
+    remaining: Ints | None = None  # The candidates measured in each simulation.
+
+
+def _values(engine: Engine, batch: range, selection: Selection) -> Floats:
+    return engine.simulate(batch, selection)
+
+
+def record(runner: Runner, tests: Ints, batches: list[range], dtype: type = np.float64) -> Floats:
+    """The simulated values of some tests, given in any order, in batches that start from 0."""
+    values: Floats = np.empty((len(tests), batches[-1].stop), dtype=dtype)
+    if len(tests):
+        order = np.argsort(tests)
+        answers = runner.map("Recording", _values, batches, runner.engine.select(tests[order]))
+        for batch, answer in zip(batches, answers, strict=True):
+            values[order, batch.start : batch.stop] = answer
+    return values

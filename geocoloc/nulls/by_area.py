@@ -1,0 +1,79 @@
+"""The null for counts by area."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats
+from geocoloc.errors import InputError
+from geocoloc.notes import note
+from geocoloc.nulls import base
+from geocoloc.nulls.lottery import Lottery
+from geocoloc.reading.geometry import middles
+from geocoloc.reading.origin import name_of
+
+
+class Areas(base.Null):
+    """Counts are redrawn over the same areas, by a multinomial. Areas with no case must be there.
+
+    Parameters
+    ----------
+    population
+        The column of the cases' buffers with each area's people at risk, or its expected count.
+    strata
+        A column. Each stratum keeps its number of cases.
+    """
+
+    def __init__(self, population: str, *, strata: str | None = None) -> None:
+        self._population, self._strata = population, strata
+
+    def __repr__(self) -> str:
+        return f"over the same areas, by {self._population!r}{base.within_strata(self._strata)}"
+
+    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+        if paper:
+            raise InputError(
+                "The paper's method asks only whether a case is near, not how many, so it cannot "
+                "use counts by area. Use method = 'calibrated'."
+            )
+        people = base.populations(cases, self._population)
+        impossible = (people == 0) & (cases["count"] > 0).to_numpy()
+        cases = base.without_impossible(cases, impossible, "in an area with no population")
+        by_outcome = cases.groupby("feature")["count"]
+        if by_outcome.size().nunique() > 1 and (by_outcome.min() > 0).any():
+            note(
+                f"{name_of(cases)}: the outcomes have different numbers of areas. Each needs a row "
+                "for every area, even with a count of 0, or its result is biased."
+            )
+        if (cases["count"] == 1).all():
+            raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
+        return _Multinomial(cases, people[~impossible], self._strata)
+
+
+class _Multinomial(base.Sampler):
+    def __init__(self, cases: gpd.GeoDataFrame, people: Floats, strata: str | None) -> None:
+        self.cases, self.people = cases, people
+        self.observed = cases["count"].to_numpy(dtype=float)
+        keys = pd.DataFrame(
+            {"outcome": cases["feature"].to_numpy(), "stratum": base.stratum_names(cases, strata)}
+        )
+        self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()
+        # Fractional counts are drawn as whole cases, then scaled to the same total.
+        totals = np.bincount(self.strata, self.observed)
+        whole = np.where(totals > 0, np.maximum(np.rint(totals), 1), 0).astype(int)
+        self.draws = np.repeat(np.arange(len(whole)), whole)
+        self.scale = (totals / np.maximum(whole, 1))[self.strata]
+        self.lottery = Lottery(people, self.strata)
+
+    def _counts(self, rng: np.random.Generator, lottery: Lottery) -> Floats:
+        counts: Floats = self.scale * np.bincount(
+            lottery.draw(rng, self.draws), minlength=len(self.scale)
+        )
+        return counts
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self._counts(rng, self.lottery)
+
+    def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
+        weights = self.people * risk(np.arange(len(self.people)), middles(self.cases))
+        return self._counts(rng, Lottery(weights, self.strata))

@@ -1,0 +1,84 @@
+"""The null that permutes the labels of cases and controls."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats
+from geocoloc.errors import InputError
+from geocoloc.notes import gathering
+from geocoloc.nulls import base
+from geocoloc.reading.alignment import project
+from geocoloc.reading.geometry import clean, middles, require_kind
+from geocoloc.reading.origin import note_rows, notes_on, with_origin
+
+
+class Controls(base.Null):
+    """Cases and controls trade places. Each outcome is permuted with the controls on its own.
+
+    Parameters
+    ----------
+    controls
+        Points: people from the same population who are not cases.
+    strata
+        A column of both the cases and the controls, such as an age group or a matched set.
+        Labels are then permuted within each stratum.
+    """
+
+    def __init__(self, controls: gpd.GeoDataFrame, *, strata: str | None = None) -> None:
+        with gathering() as notes:
+            if "source_wkb" in getattr(controls, "columns", []):
+                raise InputError(
+                    "Give the controls as points, not buffers. They take the cases' radius."
+                )
+            layer = clean(controls, "the controls", planar=getattr(controls, "crs", True) is None)
+            require_kind(layer, "points", "Give each control's place.")
+        self._controls, self._strata = with_origin(layer, notes=notes_on(layer) + notes), strata
+
+    def __repr__(self) -> str:
+        return f"by trading places with the controls{base.within_strata(self._strata)}"
+
+    def _layers(self) -> list[gpd.GeoDataFrame]:
+        return [self._controls]
+
+    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+        return _Relabelled(
+            base.individuals(cases), project(self._controls, cases.crs), self._strata
+        )
+
+
+class _Relabelled(base.Sampler):
+    """Pools of one outcome's cases in one stratum, each followed by that stratum's controls."""
+
+    def __init__(
+        self, cases: gpd.GeoDataFrame, controls: gpd.GeoDataFrame, strata: str | None
+    ) -> None:
+        self.cases, self.observed = cases, middles(cases)
+        of_case, of_control = (base.stratum_names(layer, strata) for layer in (cases, controls))
+        unmatched = ~pd.Series(of_case).isin(set(of_control)).to_numpy()
+        if unmatched.all():
+            raise InputError(f"No control has the {strata!r} of any case. Check `strata` in both.")
+        note_rows(cases, unmatched, "could not move", f"whose {strata!r} has no control")
+
+        keys = pd.DataFrame({"outcome": cases["feature"].to_numpy(), "stratum": of_case})
+        keys["pool"] = keys.groupby(["outcome", "stratum"], sort=False).ngroup()
+        partners = keys.drop_duplicates().merge(pd.DataFrame({"stratum": of_control}).reset_index())
+        pool = np.r_[keys["pool"], partners["pool"]]
+        order = np.argsort(pool, kind="stable")
+        self.pool = pool[order]
+        self.xy = np.vstack([self.observed, middles(controls)[partners["index"]]])[order]
+        self.slots = np.argsort(order)[: len(cases)]
+        self.example_case = order[np.searchsorted(self.pool, self.pool)]
+
+    def _labelled(self, rank: Floats) -> Floats:
+        """Make cases of those who rank lowest in each pool."""
+        chosen: Floats = self.xy[np.argsort(self.pool + rank / 2)[self.slots]]
+        return chosen
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self._labelled(rng.random(len(self.pool)))
+
+    def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
+        # Pareto sampling: the odds of being a case go with the risk, as in a case-control study.
+        chance = rng.random(len(self.pool))
+        return self._labelled(chance / (chance + risk(self.example_case, self.xy) * (1 - chance)))

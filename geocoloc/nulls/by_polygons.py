@@ -1,0 +1,153 @@
+"""Nulls that place cases inside polygons."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geocoloc.arrays import Floats, Geometries, Ints
+from geocoloc.errors import InputError
+from geocoloc.notes import gathering, note
+from geocoloc.nulls import base
+from geocoloc.nulls.ground import Ground
+from geocoloc.reading.alignment import project
+from geocoloc.reading.columns import find_column, flags
+from geocoloc.reading.geometry import clean, geometry_of, middles, require_kind
+from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
+
+
+def polygon_layer(layer: gpd.GeoDataFrame, role: str) -> gpd.GeoDataFrame:
+    """A clean layer of polygons. One without a CRS passes here, and must later meet planar data."""
+    with gathering() as notes:
+        layer = clean(layer, role, planar=getattr(layer, "crs", True) is None)
+        has_area = shapely.area(geometry_of(layer)) > 0
+        if has_area.mean() > 0.5:
+            layer = leave_out(layer, ~has_area, "with no area")
+        require_kind(layer, "polygons", "Places are drawn inside them.")
+        return with_origin(layer, notes=notes_on(layer) + notes)
+
+
+def dissolved(region: gpd.GeoDataFrame, crs: CRS | None) -> Geometries:
+    """A region as an array of one geometry, so that overlapping parts count once."""
+    return np.array([shapely.union_all(geometry_of(project(region, crs)))])
+
+
+class _InPolygons(base.Sampler):
+    def __init__(
+        self,
+        cases: gpd.GeoDataFrame,
+        polygons: Geometries,
+        weights: Floats,
+        strata: Ints,
+        where: str,
+    ) -> None:
+        open_to_cases = (weights > 0) & (shapely.area(polygons) > 0)
+        polygons, weights, strata = (each[open_to_cases] for each in (polygons, weights, strata))
+        cases = base.individuals(cases)
+        home = base.nearest_polygon(polygons, cases, base.reach_of(cases))
+        self.cases = base.without_impossible(
+            cases, home < 0, f"further than their radius from {where}"
+        )
+        self.observed = middles(self.cases)
+        self.strata = strata[home[home >= 0]]
+        self.ground = Ground(polygons, weights, strata)
+        base.note_overreach(self)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self.ground.draw(rng, self.strata)
+
+
+class Region(base.Null):
+    """Cases fall uniformly in a region. Use it only where people are spread about evenly.
+
+    Parameters
+    ----------
+    region
+        Polygons.
+    """
+
+    def __init__(self, region: gpd.GeoDataFrame) -> None:
+        self._region = polygon_layer(region, "the region")
+
+    def __repr__(self) -> str:
+        return "uniformly in the region"
+
+    def _layers(self) -> list[gpd.GeoDataFrame]:
+        return [self._region]
+
+    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+        return _InPolygons(
+            cases, dissolved(self._region, cases.crs), np.ones(1), np.zeros(1, int), "the region"
+        )
+
+
+class Population(base.Null):
+    """Cases go to an area in proportion to its population, then uniformly inside it.
+
+    Parameters
+    ----------
+    municipalities
+        Polygons.
+    population
+        The column of people at risk.
+    strata
+        A column. Each stratum keeps its number of cases.
+    urban
+        A yes-or-no column, in place of `strata`. The paper's method then spreads the rural cases
+        uniformly over all that is not urban, as the paper did.
+    region
+        For that rural ground, if the municipalities do not cover it all.
+    """
+
+    def __init__(
+        self,
+        municipalities: gpd.GeoDataFrame,
+        population: str,
+        *,
+        strata: str | None = None,
+        urban: str | None = None,
+        region: gpd.GeoDataFrame | None = None,
+    ) -> None:
+        if strata is not None and urban is not None:
+            raise InputError("`urban` is one kind of `strata`. Give only one of them.")
+        self._areas = polygon_layer(municipalities, "the municipalities")
+        self._region = None if region is None else polygon_layer(region, "the region")
+        self._population, self._strata, self._urban = population, strata, urban
+
+    def __repr__(self) -> str:
+        return f"among the municipalities, by {self._population!r}{base.within_strata(self._strata or self._urban)}"
+
+    def _layers(self) -> list[gpd.GeoDataFrame]:
+        return [self._areas] if self._region is None else [self._areas, self._region]
+
+    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+        areas = project(self._areas, cases.crs)
+        polygons, people = geometry_of(areas), base.populations(areas, self._population)
+        if self._urban is None:
+            strata = pd.factorize(base.stratum_names(areas, self._strata))[0]
+        else:
+            urban = flags(areas, find_column(areas, self._urban, "urban"))
+            note_rows(areas, np.isnan(urban), "took as rural", f"with no {self._urban!r}")
+            strata = (urban == 1).astype(int)
+        if paper and self._urban is not None:
+            towns = polygons[strata == 1]
+            land = (
+                polygons[strata == 0]
+                if self._region is None
+                else dissolved(self._region, cases.crs)
+            )
+            rural = _outside(land, towns)
+            polygons, people = np.r_[rural, towns], np.r_[shapely.area(rural), people[strata == 1]]
+            strata = np.repeat([0, 1], [len(rural), len(towns)])
+        elif self._region is not None:
+            note(f"Cases are redrawn over all of {name_of(areas)}. The region does not limit them.")
+        return _InPolygons(cases, polygons, people, strata, "any populated area")
+
+
+def _outside(land: Geometries, towns: Geometries) -> Geometries:
+    rest = land.copy()
+    part, town = shapely.STRtree(towns).query(land, predicate="intersects")
+    for row in np.unique(part):
+        rest[row] = shapely.difference(land[row], shapely.union_all(towns[town[part == row]]))
+    return rest

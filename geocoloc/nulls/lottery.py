@@ -1,0 +1,44 @@
+"""Drawing items in proportion to their weights, within strata."""
+
+import numpy as np
+
+from geocoloc.arrays import Floats, Ints
+from geocoloc.compiled import kernel
+
+
+class Lottery:
+    """Draws in constant time, from a table of where each slice of the cumulative weight begins."""
+
+    def __init__(self, weights: Floats, strata: Ints) -> None:
+        entered = np.flatnonzero(weights > 0)
+        self.items = entered[np.argsort(strata[entered], kind="stable")]
+        stratum = strata[self.items]
+        totals = np.bincount(stratum, weights[self.items])
+        # Stratum s spans s to s + 1, exactly, even if one before it is empty.
+        climb = np.cumsum(weights[self.items] / totals[stratum])
+        self.cumulative = np.minimum(climb + np.cumsum(totals == 0)[stratum], stratum + 1)
+        self.cumulative[np.diff(stratum, append=-1) != 0] = np.unique(stratum) + 1
+        self.slices = len(self.items) // len(totals) + 1
+        self.guide = np.searchsorted(
+            self.cumulative, np.arange(len(totals) * self.slices) / self.slices
+        )
+
+    def draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
+        """One item from each of these strata."""
+        return _winners(
+            self.items, self.cumulative, self.guide, self.slices, strata, rng.random(len(strata))
+        )
+
+
+@kernel
+def _winners(
+    items: Ints, cumulative: Floats, guide: Ints, slices: int, strata: Ints, chance: Floats
+) -> Ints:
+    winners = np.empty(len(strata), np.int64)
+    for n, stratum in enumerate(strata):
+        share = min(max(chance[n], 1e-9), 1 - 1e-9)  # Clear of the neighbouring strata.
+        position = guide[stratum * slices + int(share * slices)]
+        while cumulative[position] < stratum + share:
+            position += 1
+        winners[n] = items[position]
+    return winners

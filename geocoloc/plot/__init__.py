@@ -1,0 +1,9 @@
+"""Maps and charts. Each takes an optional `ax` and returns it, and none needs the network.
+
+A result draws its own: see `Result.plot`. matplotlib is imported only when something is drawn.
+"""
+
+from geocoloc.plot.charts import decay
+from geocoloc.plot.layer_maps import buffers, transactions, wind
+
+__all__ = ["buffers", "decay", "transactions", "wind"]

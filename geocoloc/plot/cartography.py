@@ -1,0 +1,215 @@
+"""What every map is made of: a view, shapes, a probability surface, a scale bar and north."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geocoloc.arrays import Floats, Geometries
+from geocoloc.crs import crs_name, heading, metres_per_unit
+from geocoloc.grid.shapes import Shapes, simple_parts
+from geocoloc.grid.transactions import probabilities_at
+from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, mark
+from geocoloc.units import distance_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+View = tuple[float, float, float, float]  # West, south, east, north.
+
+LAND = "#f3f2ee"
+_PIXELS = 768
+_PATCH = 16
+
+
+def view_of(bounds: Floats, margin: float = 0.05) -> View:
+    """A view round some bounding boxes that is neither a strip nor a tower, with room for the scale."""
+    boxes = np.reshape(bounds, (-1, 4))
+    low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
+    longest = (high - low).max() or 1.0
+    half = np.maximum(high - low, 0.72 * longest) / 2 + margin * longest
+    (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
+    return west, south - 0.04 * longest, east, north
+
+
+def in_view(geometry: Geometries, view: View) -> Any:
+    """Which geometries' boxes touch the view."""
+    bounds = shapely.bounds(geometry)
+    return ((bounds[:, :2] <= view[2:]) & (bounds[:, 2:] >= view[:2])).all(axis=1)
+
+
+def draw_shapes(ax: Axes, geometry: Any, **style: Any) -> None:
+    """Draw polygons or lines as one path, so that overlaps do not darken. Points are left out."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    parts = simple_parts(np.atleast_1d(geometry))[0]
+    kind = shapely.get_dimensions(parts)
+    paths = np.r_[shapely.get_rings(shapely.orient_polygons(parts[kind == 2])), parts[kind == 1]]
+    xy, path = shapely.get_coordinates(paths, return_index=True)
+    if len(xy):
+        codes = np.where(np.diff(path, prepend=-1) != 0, Path.MOVETO, Path.LINETO)
+        patch = PathPatch(Path(xy, codes), joinstyle="round", capstyle="round", **style)
+        patch.set_in_layout(False)
+        ax.add_artist(patch)
+
+
+def draw_land(ax: Axes, geometry: Geometries, view: View) -> None:
+    """Municipalities or a region, under everything else."""
+    shown = geometry[in_view(geometry, view)]
+    width = 0.6 if len(shown) < 300 else 0.25
+    draw_shapes(ax, shown, facecolor=LAND, edgecolor=PALE, linewidth=width, zorder=0)
+
+
+def surface(shapes: Shapes, labels: int, view: View) -> Floats:
+    """Each label's probability at every pixel of the view, shaped (labels, rows, columns)."""
+    patches = _PIXELS // _PATCH
+    x, y = (np.linspace(view[n], view[n + 2], 2 * _PIXELS + 1)[1::2] for n in (0, 1))
+    pixels = np.stack(np.meshgrid(x, y), axis=-1).reshape(patches, _PATCH, patches, _PATCH, 2)
+    table = probabilities_at(shapes, pixels.swapaxes(1, 2).reshape(-1, _PATCH**2, 2), labels)
+    image: Floats = table.toarray().T.reshape(labels, patches, patches, _PATCH, _PATCH)
+    return image.swapaxes(2, 3).reshape(labels, _PIXELS, _PIXELS)
+
+
+def draw_image(ax: Axes, image: Floats, view: View, **style: Any) -> Any:
+    """Lay an image, whose first row is the southernmost, over the view."""
+    west, south, east, north = view
+    return ax.imshow(
+        image, extent=(west, east, south, north), origin="lower", interpolation="nearest", **style
+    )
+
+
+def colour_bar(ax: Axes, artist: Any, label: str, **options: Any) -> None:
+    """A key to colours, under the map."""
+    bar = ax.figure.colorbar(
+        artist, cax=ax.inset_axes((0, -0.045, 0.45, 0.022)), orientation="horizontal", **options
+    )
+    bar.set_label(label, fontsize=SMALL, color=INK, loc="left", parse_math=False)
+    bar.ax.tick_params(labelsize=SMALL - 1, length=2, color=GREY)
+    bar.ax.spines["outline"].set(edgecolor=GREY, linewidth=0.5)
+
+
+def frame(ax: Axes, view: View) -> None:
+    """Set the view, at one scale in both directions."""
+    ax.set(xlim=view[::2], ylim=view[1::2], xticks=[], yticks=[], aspect="equal")
+    for spine in ax.spines.values():
+        spine.set(color=GREY, linewidth=0.6)
+
+
+def finish(ax: Axes, view: View, crs: CRS | None) -> None:
+    """Frame a map, and add its scale bar, its arrow to true north and the name of its CRS."""
+    from matplotlib.font_manager import FontProperties
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    frame(ax, view)
+    unit = metres_per_unit(crs)
+    most = (view[2] - view[0]) * unit / 4
+    length = max(
+        size for size in 10 ** np.floor(np.log10(most)) * np.array([1, 2, 5]) if size <= most
+    )
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length / unit,
+        distance_text(length, planar=crs is None),
+        "lower left",
+        pad=0.35,
+        borderpad=0.4,
+        sep=3,
+        label_top=True,
+        color=INK,
+        size_vertical=(view[3] - view[1]) / 220,
+        fontproperties=FontProperties(size=SMALL),
+        zorder=20,
+    )
+    bar.patch.set(edgecolor="none", alpha=0.8)
+    ax.add_artist(bar)
+    if crs is None:
+        return
+    corner = np.array([[view[2], view[3]]])
+    north = heading(crs, corner, np.zeros(1))[0]
+    ax.annotate(
+        "",
+        (0.945, 0.935),
+        -24 * north,
+        "axes fraction",
+        "offset points",
+        zorder=20,
+        arrowprops={
+            "arrowstyle": "-|>",
+            "color": INK,
+            "linewidth": 1.1,
+            "shrinkA": 0,
+            "shrinkB": 0,
+        },
+    )
+    ax.annotate(
+        "N",
+        (0.945, 0.935),
+        6 * north,
+        "axes fraction",
+        "offset points",
+        ha="center",
+        va="center",
+        fontsize=9,
+        color=INK,
+        zorder=20,
+    )
+    ax.annotate(
+        crs_name(crs),
+        (1, 0),
+        (0, -4),
+        "axes fraction",
+        "offset points",
+        ha="right",
+        va="top",
+        fontsize=6.5,
+        color=GREY,
+        parse_math=False,
+    )
+
+
+def draw_arrows(
+    ax: Axes,
+    crs: CRS | None,
+    xy: Floats,
+    speed: Floats,
+    direction: Floats,
+    fastest: float,
+    *values: Floats,
+    **style: Any,
+) -> Any:
+    """Arrows that fly with the wind, their length in proportion to its speed."""
+    east, north = (heading(crs, xy, np.nan_to_num(direction) + 180) * speed[:, None]).T
+    return ax.quiver(
+        *xy.T,
+        east,
+        north,
+        *values,
+        scale=max(fastest, 1e-9) / 0.3,
+        scale_units="inches",
+        units="inches",
+        **style,
+    )
+
+
+def draw_sources(
+    ax: Axes, geometry: Geometries, colour: str, marker: str = "^", size: float = 4.5
+) -> Any:
+    """Draw the sources themselves, and return a symbol for the legend."""
+    from matplotlib.lines import Line2D
+
+    is_point = shapely.get_dimensions(geometry) == 0
+    draw_shapes(
+        ax, geometry[~is_point], facecolor="none", edgecolor=colour, linewidth=0.8, zorder=5
+    )
+    xy = shapely.get_coordinates(geometry[is_point])
+    edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": 0.4}
+    ax.plot(*xy.T, marker, color=colour, markersize=size, zorder=6, **edge)
+    return (
+        mark(marker, colour, size + 1, **edge)
+        if is_point.any()
+        else Line2D([], [], color=colour, linewidth=0.8)
+    )

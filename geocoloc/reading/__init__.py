@@ -1,0 +1,1 @@
+"""Where data comes in: files and GeoDataFrames become clean layers, or are refused."""

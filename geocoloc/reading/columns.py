@@ -1,0 +1,126 @@
+"""Finding columns by name, and reading them as labels, flags or filters."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats, Texts
+from geocoloc.errors import InputError, listing, plural, suggestion
+from geocoloc.notes import note
+from geocoloc.reading.origin import name_of, rows_text
+
+Where = Mapping[str, object]
+
+_SHAPEFILE_NAME_LENGTH = 10
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "urban", "u", "oui", "vrai", "urbain"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "rural", "r", "non", "faux"], 0.0)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad\0"))
+
+
+def heading_key(heading: object) -> str:
+    """A heading without its case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(heading)).casefold())
+
+
+def _matches(table: pd.DataFrame, wanted: str) -> list[str]:
+    key, cut = heading_key(wanted), heading_key(wanted[:_SHAPEFILE_NAME_LENGTH])
+    tests: list[Callable[[str], bool]] = [
+        lambda heading: heading.strip() == wanted.strip(),
+        lambda heading: heading_key(heading) == key,
+        lambda heading: key in map(heading_key, heading.split(" / ")),  # English / French.
+        lambda heading: len(heading) == _SHAPEFILE_NAME_LENGTH and heading_key(heading) == cut,
+    ]
+    for test in tests:
+        if found := [heading for heading in table.columns if test(str(heading))]:
+            return found
+    return []
+
+
+def optional_column(table: pd.DataFrame, spellings: Iterable[str]) -> str | None:
+    """The column under the first of these spellings that the table has."""
+    for wanted in spellings:
+        found = _matches(table, wanted)
+        if len(found) > 1:
+            raise InputError(
+                f"{name_of(table)} has several columns that could be {wanted!r}: "
+                f"{listing(found)}. Rename or remove all but one."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def find_column(table: pd.DataFrame, wanted: str, setting: str) -> str:
+    """The column that a setting names, whatever its case or spacing."""
+    if not isinstance(wanted, str):
+        raise InputError(f"{setting} must be the name of a column, not a {type(wanted).__name__}.")
+    column = optional_column(table, [wanted])
+    if column is None:
+        headings = [str(heading) for heading in table.columns if heading != "geometry"]
+        raise InputError(
+            f"{name_of(table)} has no column {wanted!r} for `{setting}`. Its columns are "
+            f"{listing(headings, most=40) or 'none'}.{suggestion(wanted, headings)}"
+        )
+    return column
+
+
+def label(cell: object) -> str:
+    """A cell as tidy text. A whole number loses its '.0', and a missing value is empty."""
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+
+
+def labels(table: pd.DataFrame, column: str, *, fold_case: bool = False) -> Texts:
+    """A column as tidy text."""
+    codes, cells = pd.factorize(table[column])
+    texts = [label(cell).casefold() if fold_case else label(cell) for cell in cells]
+    return np.array([*texts, ""], dtype=object)[codes]
+
+
+def flags(table: pd.DataFrame, column: str) -> Floats:
+    """A yes-or-no column as 1 and 0, with NaN for blanks."""
+    words = labels(table, column, fold_case=True)
+    values = np.array([_FLAGS.get(word, np.nan) for word in words])
+    unknown = np.isnan(values) & (words != "")
+    if unknown.any():
+        raise InputError(
+            f"{name_of(table)}, column {column!r}, {rows_text(table, unknown)}: "
+            f"{words[unknown][0]!r} is neither yes nor no. Use yes/no, true/false, 1/0 or "
+            "urban/rural, or name the column as `strata`."
+        )
+    return values
+
+
+def _comparable(cell: object) -> str:
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", label(cell).casefold())
+
+
+def select(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
+    """The rows in which each column holds its value, or one of its list of values."""
+    if not where:
+        return table
+    keep = np.ones(len(table), dtype=bool)
+    for wanted, choice in where.items():
+        column = find_column(table, wanted, "where")
+        values = (
+            choice if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
+        )
+        chosen = {_comparable(value) for value in values}
+        cells = pd.Series(labels(table, column))
+        present = {cell: _comparable(cell) for cell in cells.unique()}
+        keep &= cells.map(present).isin(chosen).to_numpy()
+        if not keep.any():
+            raise InputError(
+                f"{name_of(table)}: `where` leaves no row with {column!r} equal to "
+                f"{listing(sorted(chosen))}. That column holds {listing(sorted(present), most=15)}."
+            )
+        if absent := chosen - set(present.values()):
+            note(f"{name_of(table)}: no row has {column!r} equal to {listing(sorted(absent))}.")
+    note(f"{name_of(table)}: `where` kept {keep.sum():,} of {plural(len(table), 'row')}.")
+    return table[keep]

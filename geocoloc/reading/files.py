@@ -1,0 +1,130 @@
+"""Finding local files, within the size limits. Nothing here or behind it opens a URL."""
+
+import hashlib
+import os
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+
+from geocoloc import limits
+from geocoloc.errors import InputError, listing, suggestion
+
+PathLike = str | os.PathLike[str]
+
+_REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi|[/\\]{2}", re.IGNORECASE)
+_READABLE_IN_ZIP = {".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".xlsx", ".parquet"}
+_SMALLER = "Save only the rows and columns that the study needs."
+
+
+def refuse_remote(path: PathLike) -> None:
+    """Refuse a URL, a network share or one of GDAL's virtual paths."""
+    if _REMOTE.match(os.fspath(path)):
+        raise InputError(
+            f"{os.fspath(path)} is not a local file, and geocoloc never reads from the network. "
+            "Download it and give the path of the copy."
+        )
+
+
+def local_file(path: PathLike) -> Path:
+    """An existing, readable, local file of a size that we accept."""
+    refuse_remote(path)
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():
+            siblings = [each.name for each in file.parent.iterdir()] if file.parent.is_dir() else []
+            problem = "is not a file" if file.exists() else "does not exist"
+            hint = "" if file.exists() else suggestion(file.name, siblings)
+            raise InputError(f"{file} {problem}. Check the path.{hint}")
+        with file.open("rb"):
+            size = file.stat().st_size
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} cannot be opened ({error}). Check the path.") from None
+    if size == 0:
+        raise InputError(f"{file.name} is empty. Save or download it again.")
+    limits.FILE_BYTES.check(size, f"{file.name} holds", _SMALLER)
+    return file.absolute()
+
+
+def companions(file: Path) -> dict[str, Path]:
+    """The files that make up a data set, by lower-case suffix: several for a shapefile."""
+    if file.suffix.lower() != ".shp":
+        return {file.suffix.lower(): file}
+    return {
+        each.suffix.lower(): each
+        for each in sorted(file.parent.iterdir(), key=lambda each: each.stem == file.stem)
+        if each.stem.lower() == file.stem.lower()
+        and each.suffix.lower() in {".shp", ".shx", ".dbf", ".prj", ".cpg"}
+    }
+
+
+def checksum(file: Path) -> str:
+    """A file's SHA-256."""
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def pick_layer(file_name: str, names: list[str], layer: str | None, kind: str) -> str:
+    """The one layer, sheet or member that the user means."""
+    if not names:
+        raise InputError(f"{file_name} holds no {kind} that can be read. Check the file.")
+    if layer is None:
+        if len(names) > 1:
+            raise InputError(
+                f"{file_name} holds several {kind}: {listing(names, most=30)}. "
+                "Name one with `layer`."
+            )
+        return names[0]
+    for spell in (str, str.casefold, lambda name: PurePosixPath(name).stem.casefold()):
+        found = [name for name in names if spell(name) == spell(layer)]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"{file_name} has no single layer called {layer!r}. "
+        f"Set `layer` to one of its {kind}: {listing(names, most=30)}."
+    )
+
+
+@contextmanager
+def open_zip(file: Path) -> Iterator[zipfile.ZipFile]:
+    """Open an archive that will not outgrow the limit. zipfile stops at the declared sizes."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.UNZIPPED_BYTES.check(size, f"{file.name} unzips to", _SMALLER)
+            yield archive
+    except InputError:
+        raise
+    except Exception as error:  # Each compression method and XML parser has its own errors.
+        raise InputError(
+            f"{file.name} is damaged, locked with a password or not really a {file.suffix} file "
+            f"({error}). Save or download it again."
+        ) from None
+
+
+@contextmanager
+def unzipped(file: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]:
+    """Extract one data set. Gives its path, and `layer` if that did not go to choose it."""
+    with TemporaryDirectory() as folder:
+        with open_zip(file) as archive:
+            members = {
+                name: path
+                for name in archive.namelist()
+                if "__MACOSX" not in (path := PurePosixPath(name.replace("\\", "/"))).parts
+                and not path.name.startswith(".")
+            }
+            names = [name for name in members if members[name].suffix.lower() in _READABLE_IN_ZIP]
+            holds_layers = len(names) == 1 and names[0].lower().endswith((".gpkg", ".xlsx"))
+            chosen = members[pick_layer(file.name, names, None if holds_layers else layer, "files")]
+            stem = re.sub(r"[^\w. -]", "_", chosen.stem)
+            for name, path in members.items():
+                if (path.parent, path.stem.lower()) == (chosen.parent, chosen.stem.lower()):
+                    target = Path(folder, stem + re.sub(r"[^\w.]", "_", path.suffix.lower()))
+                    with archive.open(name) as source, target.open("wb") as copy:
+                        shutil.copyfileobj(source, copy)
+        yield Path(folder, stem + chosen.suffix.lower()), layer if holds_layers else None

@@ -1,0 +1,209 @@
+"""`read_layer`: any supported file to a clean GeoDataFrame."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.crs import CRSLike, crs_name, is_planar, parse_crs
+from geocoloc.errors import InputError, require_choice
+from geocoloc.notes import gathering, note
+from geocoloc.reading import inventories, tables, vectors, weather
+from geocoloc.reading.columns import Where, find_column, labels, optional_column, select
+from geocoloc.reading.coordinates import locate
+from geocoloc.reading.files import PathLike, local_file, unzipped
+from geocoloc.reading.geometry import clean, geometry_of, mislabelling
+from geocoloc.reading.numbers import with_numeric_columns
+from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, with_origin
+
+_FORMATS = {
+    "npri": inventories.npri_releases,
+    "tri": inventories.tri_releases,
+    "eccc": weather.eccc_wind,
+}
+
+
+def read_layer(
+    path: PathLike,
+    *,
+    layer: str | None = None,
+    crs: CRSLike | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    where: Where | None = None,
+    format: str | None = None,
+    locations: PathLike | None = None,
+    join: str | Sequence[str] | None = None,
+) -> gpd.GeoDataFrame:
+    """Read a local GIS file or table as a clean GeoDataFrame.
+
+    Rows that are left out or repaired are counted in a `GeocolocWarning`, and later in the notes
+    of any result that uses the layer.
+
+    Parameters
+    ----------
+    path
+        A shapefile, GeoPackage, GeoJSON, (Geo)Parquet, CSV or xlsx file, or a zip of one. With
+        ``format="eccc"`` it may also be a folder or a pattern such as ``wind/*.csv``.
+    layer
+        The layer, sheet or zipped file, where there are several.
+    crs
+        The CRS of a file that has none, or ``"planar"``.
+    x, y
+        The coordinate columns of a table, if they have unusual names.
+    encoding
+        The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+    decimal
+        ``"."`` or ``","``, to settle numbers such as 1,234.
+    where
+        Keeps the rows in which each column has a value, or one of a list of values.
+    format
+        ``"npri"`` or ``"tri"`` gives air releases in the columns substance, amount, unit and
+        year. ``"eccc"`` gives wind in the columns station, speed and direction.
+    locations, join
+        A second file that holds the places, and the column that links the two (or a pair of
+        columns, this file's first). NPRI files need no `join`.
+
+    Examples
+    --------
+    >>> import geocoloc as gcl
+    >>> len(gcl.read_layer("sample_data/province/cases.shp"))
+    1254
+    """
+    if format is not None:
+        require_choice("format", format, _FORMATS)
+    if decimal is not None:
+        require_choice("decimal", decimal, ".,")
+    with gathering() as notes:
+        if format == "eccc":
+            table = _read_months(path, encoding)
+        else:
+            table = _read(local_file(path), layer, encoding, has_crs=crs is not None)
+        table = with_origin(table, decimal=decimal, rows_read=len(table))
+        table = _FORMATS[format](table, where) if format else select(table, where)
+        if format == "npri" and locations is None and "latitude" not in table:
+            raise InputError(
+                f"{name_of(table)} has no coordinates. Give NPRI's file of facility locations "
+                "as `locations`."
+            )
+        if locations is None:
+            if join is not None:
+                raise InputError("`join` links to a second file: give that as `locations`.")
+            places = _placed(table, x, y, crs)
+        else:
+            sites = _read(local_file(locations), None, encoding, has_crs=crs is not None)
+            if format == "npri" and join is None:
+                join = ["npri_id", optional_column(sites, inventories.NPRI_ID) or "NPRI ID"]
+            places = _joined(table, _placed(sites, x, y, crs), join)
+        places = clean(places, "the layer", planar=is_planar(crs))
+        return with_origin(places, notes=list(notes))
+
+
+def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool) -> pd.DataFrame:
+    suffix = file.suffix.lower()
+    if suffix == ".zip":
+        with unzipped(file, layer) as (member, inner_layer):
+            return _read(local_file(member), inner_layer, encoding, has_crs=has_crs)
+    if layer is not None and suffix not in (".gpkg", ".xlsx", ".xlsm") and layer != file.stem:
+        raise InputError(
+            f"{file.name} has no layers, so `layer` cannot be {layer!r}. Leave it out."
+        )
+    match suffix:
+        case ".csv" | ".tsv" | ".txt":
+            return with_origin(tables.read_csv(file, encoding), text=True)
+        case ".xlsx" | ".xlsm":
+            return with_origin(tables.read_xlsx(file, layer), text=True)
+        case ".shp":
+            table = vectors.read_shapefile(file, encoding)
+        case ".gpkg":
+            table = vectors.read_geopackage(file, layer)
+        case ".geojson" | ".json":
+            table = vectors.read_geojson(file, encoding, has_crs=has_crs)
+        case ".parquet" | ".geoparquet":
+            table = vectors.read_parquet(file)
+        case _:
+            raise InputError(
+                f"{file.name} is not a kind of file that geocoloc reads. Save it as .csv, .xlsx, "
+                ".gpkg, .shp (zipped or not), .geojson or .parquet."
+            )
+    return with_origin(table, name=origin(table).get("name", file.name), first_row=1)
+
+
+def _read_months(path: PathLike, encoding: str | None) -> pd.DataFrame:
+    months = [
+        weather.require_hourly(_read(local_file(file), None, encoding, has_crs=True))
+        for file in weather.monthly_files(path)
+    ]
+    if len(months) == 1:
+        return months[0]
+    table = pd.concat(months, ignore_index=True).fillna("")
+    return with_origin(table, name=Path(path).name, first_row=1, text=True)
+
+
+def _placed(
+    table: pd.DataFrame, x: str | None, y: str | None, crs: CRSLike | None
+) -> gpd.GeoDataFrame:
+    """The table with geometry, and with the user's CRS where the file's is missing or wrong."""
+    given = None if crs is None else parse_crs(crs)
+    if not isinstance(table, gpd.GeoDataFrame) or x is not None or y is not None:
+        plain = pd.DataFrame(table)
+        plain.attrs = table.attrs
+        angular = None if crs is None else given is not None and given.is_geographic
+        table = _typed(locate(plain, x, y, angular=angular))
+    if given is None or (table.crs is not None and table.crs.equals(given, ignore_axis_order=True)):
+        return table
+    if table.crs is not None:
+        if not mislabelling(table) and table.crs.to_epsg() != (given.to_epsg() or 0):
+            raise InputError(
+                f"{name_of(table)} says that it is in {crs_name(table.crs)}, but its `crs` is "
+                f"given as {crs_name(given)}. That key is for files with no CRS: leave it out."
+            )
+        note(f"{name_of(table)}: took the CRS as {crs_name(given)}, not {table.crs.name}.")
+    return table.set_crs(given, allow_override=True)
+
+
+def _typed(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    if not origin(layer).get("text"):
+        return layer
+    return with_numeric_columns(
+        layer, [c for c in layer if layer[c].dtype.kind == "O" and c != "geometry"]
+    )
+
+
+def _joined(
+    table: pd.DataFrame, sites: gpd.GeoDataFrame, join: str | Sequence[str] | None
+) -> gpd.GeoDataFrame:
+    """Give each row the place of its site, never multiplying rows."""
+    names = [join, join] if isinstance(join, str) else list(join or [])
+    if len(names) != 2:
+        raise InputError("`locations` needs `join`: the column that links the files, or a pair.")
+    keys, site_keys = (
+        pd.Series(labels(side, find_column(side, name, "join"), fold_case=True)).str.replace(
+            r"^0+(?=\d+$)", "", regex=True
+        )
+        for side, name in zip((table, sites), names, strict=True)
+    )
+    places = pd.DataFrame(
+        {"key": site_keys, "place": geometry_of(sites), "wkb": sites.geometry.to_wkb().to_numpy()}
+    )
+    filed = optional_column(sites, ["Year of last filed report"])
+    places["filed"] = labels(sites, filed) if filed else ""
+    known = (
+        (places["key"] != "") & places["wkb"].notna() & sites.bounds.ne(0).any(axis=1).to_numpy()
+    )
+    places = (
+        places[known]
+        .sort_values("filed", kind="stable")
+        .drop_duplicates(["key", "wkb"], keep="last")
+    )
+    repeated = keys.isin(places["key"][places["key"].duplicated()]).to_numpy()
+    note_rows(table, repeated, "used the latest place for", f"listed twice in {name_of(sites)}")
+    place = keys.map(places.drop_duplicates("key", keep="last").set_index("key")["place"])
+    geometry = np.where(place.isna(), None, place.to_numpy(dtype=object))
+    layer = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometry, crs=sites.crs))
+    layer.attrs = table.attrs
+    return _typed(leave_out(layer, place.isna().to_numpy(), f"with no place in {name_of(sites)}"))

@@ -1,0 +1,86 @@
+"""Feature names: one substance is one feature, however it was typed."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Texts
+from geocoloc.errors import listing
+from geocoloc.notes import note
+from geocoloc.reading.columns import labels
+from geocoloc.reading.origin import name_of, note_rows
+
+_CAS = re.compile(r"(\d{2,7})-(\d\d)-(\d)")
+_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?:[ T]0?0:00(?::00)?)?")
+
+
+def joined(features: Iterable[str]) -> str:
+    """A combination's name. It is for people: a feature's own name may hold " + " too."""
+    return " + ".join(features)
+
+
+def is_cas_number(text: str) -> bool:
+    """Whether text is a CAS registry number with the right check digit.
+
+    >>> is_cas_number("71-43-2"), is_cas_number("71-43-3")
+    (True, False)
+    """
+    match = _CAS.fullmatch(text)
+    if not match:
+        return False
+    digits = reversed(match[1] + match[2])
+    return sum(n * int(digit) for n, digit in enumerate(digits, 1)) % 10 == int(match[3])
+
+
+def _cas_behind_date(text: str) -> set[str] | None:
+    """The CAS numbers that a spreadsheet would turn into this date. None if it is not a date."""
+    match = _DATE.fullmatch(text)
+    if not match or _CAS.fullmatch(text):
+        return None
+    first, middle, last = map(int, match.groups())
+    if len(match[1]) == 4:
+        dates = [(first, middle, last)]
+    else:
+        dates = [(last, first, middle), (last, middle, first)]
+    dates += [(year % 100, month, day) for year, month, day in dates if 1930 <= year <= 2029]
+    return set(filter(is_cas_number, (f"{year}-{month:02}-{day}" for year, month, day in dates)))
+
+
+def cas_numbers(table: pd.DataFrame, column: str) -> Texts:
+    """A column of CAS numbers, with those that became dates put back where the check digit agrees."""
+    names = labels(table, column)
+    dates = {name: found for name in set(names) if (found := _cas_behind_date(name)) is not None}
+    mended = {name: min(found) for name, found in dates.items() if len(found) == 1}
+    is_date, is_mended = (pd.Series(names).isin(set(each)).to_numpy() for each in (dates, mended))
+    note_rows(table, is_mended, "mended", "where a spreadsheet had made a CAS number a date")
+    note_rows(table, is_date & ~is_mended, "kept", "with a date that fits no single CAS number")
+    return np.array([mended.get(name, name) for name in names], dtype=object)
+
+
+def feature_names(table: pd.DataFrame, column: str) -> Texts:
+    """A column as feature names."""
+    names = labels(table, column)
+    if re.search(r"(?i)(\b|_)cas(\b|_|rn|no|num)", str(column)) or any(
+        map(is_cas_number, set(names))
+    ):
+        names = cas_numbers(table, column)
+    return one_spelling(names, name_of(table))
+
+
+def one_spelling(names: Texts, subject: str) -> Texts:
+    """Give names that differ only in case their commonest spelling."""
+    spellings = defaultdict(list)
+    for name, _ in Counter(names).most_common():
+        spellings[name.casefold()].append(name)
+    if {"CO", "Co"} <= set(spellings.get("co", [])):
+        spellings["co"].remove("Co")
+        note(f"{subject}: kept 'CO' and 'Co' apart, as carbon monoxide and cobalt.")
+    merged = {other: group[0] for group in spellings.values() for other in group[1:]}
+    if not merged:
+        return names
+    pairs = (f"{other!r} as {name!r}" for other, name in merged.items())
+    note(f"{subject}: merged names that differ only in case: {listing(pairs, quote=False)}.")
+    return np.array([merged.get(name, name) for name in names], dtype=object)

@@ -1,0 +1,99 @@
+"""Numbers as people write them. A column is read in one convention, or refused."""
+
+import math
+import re
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats
+from geocoloc.errors import InputError
+from geocoloc.reading.origin import name_of, origin, rows_text
+
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
+_BOUND = re.compile(r"[<>≤≥]|#")  # A limit of detection, or a spreadsheet's error value.
+_CODE = re.compile(r"0\d|\+?\d{16}")
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{grouping} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    fraction = rf"\{decimal}\d*"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:{fraction})?|\{decimal}\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
+
+
+_CONVENTIONS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def readings(cell: object) -> dict[str, float]:
+    """A cell's value under each decimal mark that fits it.
+
+    >>> readings("1,234"), readings("1 234,5"), readings("n/a")
+    ({'.': 1234.0, ',': 1.234}, {',': 1234.5}, {})
+    """
+    if isinstance(cell, Real):
+        return dict.fromkeys(_CONVENTIONS, float(cell)) if math.isfinite(cell) else {}
+    text = str(cell).translate(_TYPOGRAPHY).strip()
+    found = {}
+    for decimal, pattern in _CONVENTIONS.items():
+        if match := pattern.fullmatch(text):
+            ungrouped = text.replace(match["mark"], "") if match["mark"] else text
+            if math.isfinite(value := float(ungrouped.replace(",", "."))):
+                found[decimal] = value
+    return found
+
+
+def decimal_marks(table: pd.DataFrame) -> set[str]:
+    """The decimal marks that some cell near the top of each column can only be read with."""
+    cells = (readings(cell) for column in table for cell in table[column].unique()[:20])
+    return {mark for found in cells if len(found) == 1 for mark in found}
+
+
+def numbers(table: pd.DataFrame, column: str) -> Floats:
+    """A column as floats, with NaN for what is unknown: blanks, words and bounds such as <5."""
+    if pd.api.types.is_numeric_dtype(table[column]):
+        values = table[column].to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+    codes, cells = pd.factorize(table[column])
+    found = [readings(cell) for cell in cells]
+
+    def refuse(position: int, problem: str) -> InputError:
+        return InputError(
+            f"{name_of(table)}, column {column!r}, {rows_text(table, codes == position)}: "
+            f"{cells[position]!r} {problem}"
+        )
+
+    decided = {mark: n for n, each in enumerate(found) if len(each) == 1 for mark in each}
+    mark = origin(table).get("decimal") or next(iter(decided), None)
+    for n, (cell, each) in enumerate(zip(cells, found, strict=True)):
+        if not each and re.search(r"\d", str(cell)) and not _BOUND.match(str(cell).strip()):
+            raise refuse(n, "is not a number. Mend it, or empty the cell if it is unknown.")
+        if each and mark and mark not in each:
+            raise refuse(n, f"does not fit the decimal mark {mark!r}. Use one mark throughout.")
+        ambiguous = mark is None and len(set(each.values())) > 1
+        if ambiguous and ("," in cell or origin(table).get("dots_may_group")):
+            raise refuse(
+                n, f"could be {each['.']:g} or {each[',']:g}. Set `decimal` to '.' or ','."
+            )
+    return np.array([each.get(mark or ".", np.nan) for each in found] + [np.nan])[codes]
+
+
+def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Turn the text columns that plainly hold numbers into numbers, and leave codes alone."""
+    table = table.copy()
+    for column in columns:
+        cells = [cell for cell in table[column].unique() if cell != ""]
+        if not cells or not all(readings(cell) and not _CODE.match(str(cell)) for cell in cells):
+            continue
+        try:
+            values = numbers(table, column)
+        except InputError:
+            continue  # It is refused with the same message if the study uses it.
+        if len(np.unique(values[~np.isnan(values)])) == len(cells):  # 1.1 and 1.10 may be codes.
+            whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
+            table[column] = values.astype(int) if whole else values
+    return table

@@ -1,0 +1,145 @@
+"""GIS files: shapefiles, GeoPackages, GeoJSON and GeoParquet.
+
+GDAL picks its driver by content, and some drivers follow links. So it is only given files that
+begin as their suffix promises, and GeoJSON, whose CRS can be a link, is read without it.
+"""
+
+import json
+import re
+import shutil
+import sqlite3
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+import shapely
+
+from geocoloc import limits
+from geocoloc.crs import WGS84, parse_crs
+from geocoloc.errors import InputError
+from geocoloc.notes import note
+from geocoloc.reading.files import companions, local_file, pick_layer
+from geocoloc.reading.origin import with_origin
+from geocoloc.reading.text import decode
+
+_UNINFORMATIVE_CODE_PAGES = {b"\x00", b"\x03", b"\x57"}
+
+
+@contextmanager
+def _parsing(file: Path, begins: bytes = b"") -> Iterator[None]:
+    """Turn whatever a library makes of a damaged file into a message, and its warnings to notes."""
+    remedy = f"{file.name} cannot be read as a {file.suffix} file{{}}. Save or download it again."
+    with file.open("rb") as stream:
+        if stream.read(len(begins)) != begins:
+            raise InputError(remedy.replace("{}", ""))
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(remedy.replace("{}", f" ({error})")) from None
+    if any(issubclass(each.category, RuntimeWarning) for each in caught):
+        # GDAL's own words may quote coordinates.
+        note(f"{file.name}: GDAL found flaws in the file and worked round them. Check it in a GIS.")
+
+
+@contextmanager
+def _plain_path(file: Path) -> Iterator[Path]:
+    """The file itself, or a copy where pyogrio would take part of the path for URL syntax."""
+    parts = companions(file)
+    alike = all(part.name == file.stem + suffix for suffix, part in parts.items())
+    if alike and not re.search(r"[!;?#]|\.zip", str(file)):
+        yield file
+        return
+    with TemporaryDirectory() as folder:
+        for suffix, part in parts.items():
+            shutil.copyfile(part, Path(folder, f"layer{suffix}"))
+        yield Path(folder, f"layer{file.suffix.lower()}")
+
+
+def read_shapefile(file: Path, encoding: str | None) -> gpd.GeoDataFrame:
+    """Read a whole shapefile, with the right accents even if it has no .cpg."""
+    parts = companions(file)
+    for suffix in (".shx", ".dbf"):
+        if suffix not in parts:
+            raise InputError(
+                f"{file.name} comes without {file.stem}{suffix}. A shapefile is several files: "
+                "copy them all into one folder."
+            )
+    with local_file(parts[".dbf"]).open("rb") as table:
+        code_page = table.read(30)[29:]
+    declared = ".cpg" in parts or code_page not in _UNINFORMATIVE_CODE_PAGES
+    with _parsing(file, b"\x00\x00\x27\x0a"), _plain_path(file) as path:
+        if declared and encoding is None:
+            return pyogrio.read_dataframe(path, on_invalid="fix")
+        layer = pyogrio.read_dataframe(path, on_invalid="fix", encoding="ISO-8859-1")
+    cells = (cell for _, column in layer.items() if column.dtype.kind == "O" for cell in column)
+    texts = [c for c in {*layer.columns, *cells} if isinstance(c, str) and not c.isascii()]
+    if not texts:
+        return layer
+    decoded = decode("\0".join(texts).encode("latin-1"), file.name, encoding or None).split("\0")
+    spelling = dict(zip(texts, decoded, strict=True))
+    for column in layer.columns.drop("geometry"):
+        if layer[column].dtype.kind == "O":
+            layer[column] = layer[column].map(lambda cell: spelling.get(cell, cell))
+    return layer.rename(columns=spelling)
+
+
+def read_geopackage(file: Path, layer: str | None) -> pd.DataFrame:
+    """Read one layer of a GeoPackage."""
+    with _parsing(file, b"SQLite format 3\0"), _plain_path(file) as path:
+        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
+            links = database.execute(
+                "SELECT 1 FROM sqlite_master WHERE sql LIKE '%virtual%table%using%virtual%'"
+            ).fetchall()
+        if links:
+            raise InputError(f"{file.name} links to outside data. Export the layer to a new file.")
+        kinds = dict(pyogrio.list_layers(path))
+        spatial = [name for name in kinds if kinds[name]]  # QGIS keeps its styles in a plain table.
+        name = pick_layer(
+            file.name, spatial if spatial and not layer else list(kinds), layer, "layers"
+        )
+        table = pyogrio.read_dataframe(path, layer=name, on_invalid="fix")
+    if kinds[name] and table.crs is not None and table.crs.name.startswith("Undefined"):
+        table = table.set_crs(None, allow_override=True)
+    return with_origin(table, name=f"{file.name} ({name})") if len(spatial) > 1 else table
+
+
+def read_geojson(file: Path, encoding: str | None, *, has_crs: bool) -> gpd.GeoDataFrame:
+    """Read GeoJSON. Without a CRS of its own or from the user, it is WGS 84 by its standard."""
+    with _parsing(file):
+        document = json.loads(decode(file.read_bytes(), file.name, encoding))
+        if document["type"] == "FeatureCollection":
+            features = document["features"]
+        else:
+            features = [document if document["type"] == "Feature" else {"geometry": document}]
+        shapes = [json.dumps(feature.get("geometry")) for feature in features]
+        table = pd.DataFrame([feature.get("properties") or {} for feature in features])
+        table = table.map(lambda cell: json.dumps(cell) if isinstance(cell, list | dict) else cell)
+        declared = document.get("crs")
+        name = declared and declared.get("properties", {}).get("name")
+        crs = parse_crs(name) if name else None if declared or has_crs else WGS84
+        geometry = shapely.from_geojson(pd.array(shapes, dtype=object), on_invalid="ignore")
+        return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(geometry, crs=crs))
+
+
+def read_parquet(file: Path) -> pd.DataFrame:
+    """Read GeoParquet, or a plain Parquet table."""
+    from pyarrow import parquet
+
+    with _parsing(file, b"PAR1"), file.open("rb") as stream:
+        facts = parquet.read_metadata(stream)
+        size = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
+        size = max(size, 8 * facts.num_rows * facts.num_columns)
+        limits.UNZIPPED_BYTES.check(size, f"{file.name} unpacks to", "Save only what is needed.")
+        read = gpd.read_parquet if b"geo" in (facts.metadata or {}) else pd.read_parquet
+        table = read(stream)
+    table.attrs = {}
+    return table.reset_index(drop=table.index.names == [None])

@@ -1,0 +1,214 @@
+"""`Result`: what a study found, and all the ways to look at it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.arrays import Floats
+from geocoloc.buffers.outlines import outlined
+from geocoloc.errors import InputError, whole_number
+from geocoloc.export import layers, report, results, store, wording
+from geocoloc.mining import insight
+from geocoloc.mining.findings import Findings, Rule
+from geocoloc.mining.power import estimate_power
+from geocoloc.mining.problem import Problem
+from geocoloc.mining.runner import running
+from geocoloc.plot import charts, interactive, study_maps
+from geocoloc.reading.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """What `mine_rules`, `mine_patterns`, `run_study` and `load_result` return.
+
+    Methods take a `rule` by its name in the table, or as a list of features. Without one they take
+    the first row. `outcome` is needed only where a study has several.
+    """
+
+    def __init__(self, findings: Findings, problem: Problem | None = None) -> None:
+        self._findings = findings
+        self._problem = problem  # It holds the cases, so it is never saved.
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return report.notebook_html(self._findings)
+
+    def summary(self) -> str:
+        """The findings and the notes, in a few lines of text."""
+        return wording.summary(self._findings)
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        """Every rule with an expected support above 0, significant ones first."""
+        return self._table("rules")
+
+    @cached_property
+    def patterns(self) -> pd.DataFrame:
+        """Every pattern with an expected support above 0, significant ones first."""
+        return self._table("patterns")
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The leader of each group of significant rows, and its number of members."""
+        return insight.groups(self._findings)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out or repaired, and what could mislead."""
+        return list(self._findings.notes)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The test's settings with their defaults filled in, the seed among them."""
+        return asdict(self._findings.settings)
+
+    @cached_property
+    def buffers(self) -> gpd.GeoDataFrame:
+        """The sources' buffers, in the working CRS."""
+        return outlined(self._findings.sources)
+
+    @property
+    def remaining(self) -> pd.Series:
+        """How many candidates the paper's method still had to measure in each simulation."""
+        counts = self._findings.remaining
+        if counts is None:
+            raise InputError("Only method = 'paper' drops candidates as it goes.")
+        return pd.Series(
+            counts, pd.RangeIndex(1, len(counts) + 1, name="simulation"), name="candidates"
+        )
+
+    def simulated(self, rule: Rule | None = None, *, outcome: str | None = None) -> Floats:
+        """A rule's statistic in each simulation."""
+        return self._findings.simulated_for(self._findings.row_of(rule, outcome)).copy()
+
+    def sub_rules(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.DataFrame:
+        """A rule beside each of its parts.
+
+        `ratio_outside` is a part's ratio where the rest of the rule is absent. If it is near 1
+        for every part, the excess lies where the features meet. It describes; it is not a test.
+        """
+        return insight.sub_rules(self._findings, self._findings.row_of(rule, outcome))
+
+    def contributors(
+        self, rule: Rule | None = None, *, outcome: str | None = None
+    ) -> gpd.GeoDataFrame:
+        """The sources behind a rule, the greatest first.
+
+        Within each feature, `exposure_share` sums to 1 and `observed` to the rule's
+        exposure-weighted cases. A loaded result has no cases, and so no `observed`.
+        """
+        engine = self._problem.engine if self._problem else None
+        return insight.contributors(self._findings, self._findings.row_of(rule, outcome), engine)
+
+    def above_mean_confidence(self) -> pd.DataFrame:
+        """The rules that the paper's baseline would keep, with no test at all."""
+        return insight.above_mean_confidence(self._findings).copy()
+
+    def power(
+        self,
+        rule: Rule,
+        relative_risk: float | Sequence[float] = (1.5, 2, 4),
+        *,
+        outcome: str | None = None,
+        trials: int = 100,
+        jobs: int | None = None,
+        client: Any = None,
+    ) -> pd.DataFrame:
+        """How often this study would find a rule, were its risk this high at full exposure.
+
+        `power` is the share of trials in which the rule was significant, with its 95% interval.
+        `any_rule` is the share in which some rule was.
+        """
+        findings = self._findings
+        if (findings.settings.find, findings.settings.method) != ("rules", "calibrated"):
+            raise InputError("Power is estimated for rules under method = 'calibrated' only.")
+        problem = self._with_cases()
+        features, name = findings.features_named(rule), str(findings.outcome_named(outcome))
+        risks, trials = np.atleast_1d(relative_risk).tolist(), whole_number("trials", trials, 1)
+        with running(problem.engine, jobs=jobs, client=client, progress=False) as runner:
+            return estimate_power(problem, runner, features, name, risks, trials)
+
+    def plot(
+        self,
+        rule: Rule | None = None,
+        *,
+        outcome: str | None = None,
+        show_cases: bool = False,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Map a rule: each feature's buffers, where they overlap, and the cases by area."""
+        row = self._findings.row_of(rule, outcome)
+        return study_maps.rule_map(self._findings, row, self._cases(show_cases), ax)
+
+    def plot_layers(
+        self, *, outcome: str | None = None, show_cases: bool = False, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Map the whole study. `show_cases` draws every case where it is."""
+        return study_maps.layers_map(self._findings, outcome, self._cases(show_cases), ax)
+
+    def plot_simulations(
+        self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Chart a rule's observed value against its simulations."""
+        return charts.simulations_chart(self._findings, self._findings.row_of(rule, outcome), ax)
+
+    def plot_groups(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Chart each group's ratio against the range that chance gives."""
+        return charts.groups_chart(self._findings, ax)
+
+    def plot_remaining(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Chart how fast the paper's method drops candidates."""
+        return charts.remaining_chart(self.remaining, ax)
+
+    def explore(
+        self, rule: Rule | None = None, *, outcome: str | None = None, show_cases: bool = False
+    ) -> Any:
+        """An interactive folium map of a rule. It needs the `explore` extra, and the network to view."""
+        row = self._findings.row_of(rule, outcome)
+        return interactive.rule_page(self._findings, row, self._cases(show_cases))
+
+    def save(self, folder: PathLike, *, maps: int = 3, show_cases: bool = False) -> Path:
+        """Write the table, the report, the files for QGIS and all that `load_result` needs.
+
+        Files that the user put in the folder are kept. `maps` is the most rules to draw; with 0
+        nothing is drawn. Nothing saved locates a case unless `show_cases` is set.
+        """
+        return results.save(
+            self._findings, folder, whole_number("maps", maps, 0), self._cases(show_cases)
+        )
+
+    def save_raster(self, rule: Rule, path: PathLike) -> Path:
+        """Write the exposure to a feature, or to several together, as a new GeoTIFF."""
+        return layers.save_raster(self._findings, self._findings.features_named(rule), path)
+
+    def _table(self, kind: str) -> pd.DataFrame:
+        if self._findings.settings.find != kind:
+            raise AttributeError(f"This result has no {kind}. Use .{self._findings.settings.find}.")
+        return self._findings.table.copy()
+
+    def _with_cases(self) -> Problem:
+        if self._problem is None:
+            raise InputError("A loaded result holds no cases, for privacy. Run the study again.")
+        return self._problem
+
+    def _cases(self, shown: bool) -> gpd.GeoDataFrame | None:
+        if not shown or self._findings.settings.find == "patterns":
+            return None
+        sampler = self._with_cases().engine.sampler
+        assert sampler is not None
+        return sampler.cases[["feature", "count", "geometry"]].reset_index(drop=True)
+
+
+def load_result(folder: PathLike) -> Result:
+    """Open a saved result. It plots and saves again without mining."""
+    return Result(store.read(folder))

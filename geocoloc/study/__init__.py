@@ -1,0 +1,1 @@
+"""Study files: a whole analysis in a page of TOML."""

@@ -1,0 +1,177 @@
+"""From a validated study file to a problem that is ready to simulate."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from geocoloc import nulls
+from geocoloc.buffers.instances import features_of, make_instances
+from geocoloc.crs import PLANAR, is_planar
+from geocoloc.errors import InputError, listing
+from geocoloc.mining.problem import Problem, pose
+from geocoloc.mining.settings import resolve
+from geocoloc.nulls.base import Null
+from geocoloc.nulls.by_function import as_null
+from geocoloc.nulls.by_polygons import polygon_layer
+from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
+from geocoloc.reading.layers import read_layer
+from geocoloc.reading.origin import name_of, origin
+from geocoloc.reading.weather import monthly_files
+from geocoloc.study import schema
+from geocoloc.wind import WindField
+
+
+@dataclass
+class Assembly:
+    """Reads a study's files, keeping count of what it read."""
+
+    study: schema.Study
+    folder: Path
+    checksums: dict[str, str] = field(default_factory=dict)
+    rows: list[tuple[str, int, int]] = field(
+        default_factory=list
+    )  # A file, rows read, rows located.
+    wind: WindField | None = None
+
+    def problem(self, seed: int | None) -> Problem:
+        """Read everything, and lay it on the grid."""
+        study = self.study
+        options = study.test.given(*schema.Test.model_fields) | {"seed": seed}
+        settings = resolve(planar=is_planar(study.crs), **options)
+        self._check_tables()
+        if study.wind is not None:
+            columns = {"station": "station"} if study.wind.format else {}
+            columns |= study.wind.given(
+                "speed", "direction", "speed_unit", "direction_unit", "station"
+            )
+            unit = {"direction_unit": "degrees"} if study.wind.format else {}
+            self.wind = WindField(self._read(study.wind), **(unit | columns))
+        sources = self._sources()
+        region = (
+            None if study.region is None else polygon_layer(self._read(study.region), "the region")
+        )
+        if study.cases is None:
+            return pose(sources, [], None, region, settings, study.crs, buffered=False)
+        cases = self._cases(study.cases)
+        null = as_null(self._null(study.cases, region), region, settings.randomize)
+        return pose(sources, cases, null, region, settings, study.crs, buffered=False)
+
+    def _check_tables(self) -> None:
+        study = self.study
+        ways = [
+            f"[{name}]"
+            for name in ("municipalities", "population", "controls")
+            if getattr(study, name)
+        ]
+        if study.test.find == "patterns":
+            if unused := ["[cases]"] * (study.cases is not None) + ways:
+                raise InputError(
+                    f"Patterns have no outcome, so {listing(unused, quote=False)} would go unused. Give only [[sources]] and a [region]."
+                )
+            return
+        if study.cases is None:
+            raise InputError(
+                "The study has no [cases]. Add them, or set find = 'patterns' in [test]."
+            )
+        if study.cases.population:
+            ways.append("`population` in [cases]")
+        if len(ways) > 1:
+            raise InputError(
+                f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. Keep one."
+            )
+        if study.cases.strata and not (study.cases.population or study.controls):
+            raise InputError(
+                "`strata` in [cases] goes with its `population` or with [controls]. For municipalities, set it there."
+            )
+
+    def _path(self, text: str, *, monthly: bool = False) -> Path:
+        refuse_remote(text)
+        path = self.folder / Path(text).expanduser()
+        for file in monthly_files(path) if monthly else [path]:
+            for part in companions(local_file(file)).values():
+                shown = Path(text, part.name) if path.is_dir() else Path(text).with_name(part.name)
+                self.checksums[shown.as_posix()] = checksum(part)
+        return path
+
+    def _crs(self, table: schema.Raster) -> str | int | None:
+        return PLANAR if is_planar(self.study.crs) else table.crs
+
+    def _read(self, table: schema.Layer) -> gpd.GeoDataFrame:
+        options = table.given("layer", "x", "y", "encoding", "decimal", "where", "format", "join")
+        path = self._path(table.path, monthly=options.get("format") == "eccc")
+        locations = None if table.locations is None else self._path(table.locations)
+        layer = read_layer(path, crs=self._crs(table), locations=locations, **options)
+        self.rows.append((name_of(layer), origin(layer)["rows_read"], len(layer)))
+        return layer
+
+    def _sources(self) -> list[gpd.GeoDataFrame]:
+        gamma = self.study.wind and self.study.wind.gamma
+        unused = {name.casefold(): name for name in gamma} if isinstance(gamma, dict) else {}
+        layers = []
+        for table in self.study.sources:
+            layer = self._read(table)
+            options = table.given(
+                *(
+                    schema.Sources.model_fields.keys()
+                    - schema.Layer.model_fields.keys()
+                    - {"format", "wind"}
+                )
+            )
+            if table.format:
+                options = _inventory_defaults(layer, options) | options
+            if table.wind and isinstance(gamma, dict):
+                here = {
+                    name.casefold()
+                    for name in features_of(layer, options.get("feature"), table.name)
+                }
+                options["gamma"] = {name: gamma[name] for name in gamma if name.casefold() in here}
+                unused = {key: name for key, name in unused.items() if key not in here}
+            elif table.wind and gamma is not None:
+                options["gamma"] = gamma
+            layers.append(make_instances(layer, wind=self.wind if table.wind else None, **options))
+        if unused:
+            raise InputError(
+                f"gamma names {listing(unused.values())}, which no source has. Check the spelling."
+            )
+        return layers
+
+    def _cases(self, table: schema.Cases) -> list[gpd.GeoDataFrame]:
+        layer, options = self._read(table), table.given("radius", "decay", "name", "feature")
+        if not isinstance(table.count, list):
+            return [make_instances(layer, count=table.count, **options)]
+        if table.name or table.feature or not table.count:
+            raise InputError(
+                "With a list as `count`, each column is an outcome under its own name. Leave out `name` and `feature`."
+            )
+        return [
+            make_instances(layer, count=column, name=column, **options)
+            for column in dict.fromkeys(table.count)
+        ]
+
+    def _null(self, cases: schema.Cases, region: gpd.GeoDataFrame | None) -> Null | None:
+        study = self.study
+        if cases.population:
+            return nulls.Areas(cases.population, strata=cases.strata)
+        if study.municipalities:
+            options = study.municipalities.given("population", "urban", "strata")
+            return nulls.Population(self._read(study.municipalities), region=region, **options)
+        if study.population:
+            return nulls.PopulationRaster(
+                self._path(study.population.path), region=region, crs=self._crs(study.population)
+            )
+        if study.controls:
+            return nulls.Controls(self._read(study.controls), strata=cases.strata)
+        return None
+
+
+def _inventory_defaults(layer: gpd.GeoDataFrame, given: dict[str, Any]) -> dict[str, str]:
+    """The columns that the NPRI and TRI readers make, where the study does not say otherwise."""
+    defaults = {} if "name" in given else {"feature": "substance"}
+    if "unit" in given:
+        raise InputError("With `format`, each row has its own unit. Leave `unit` out.")
+    if "radius" not in given and "radius_column" not in given:
+        defaults |= {"amount": "amount", "unit_column": "unit"}
+        defaults |= {"year": "year"} if "year" in layer else {}
+    return defaults

@@ -1,0 +1,56 @@
+"""`run_study`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from geocoloc.analysis import solve
+from geocoloc.export.checkpoint import saved_seed
+from geocoloc.notes import gathering
+from geocoloc.reading.alignment import project
+from geocoloc.reading.files import PathLike, local_file
+from geocoloc.result import Result
+from geocoloc.study.assemble import Assembly
+from geocoloc.study.schema import read_study
+
+
+def run_study(
+    path: PathLike,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> Result:
+    """Run a study file. Nothing is written, unless you ask for a checkpoint.
+
+    Parameters
+    ----------
+    path
+        The study file.
+    changes
+        Values to use in place of the file's, such as ``{"cases.radius": "1 km", "seed": 2}``. A
+        bare key is one of ``[test]`` or of the top level. None removes a key, or a whole table.
+    jobs, client, checkpoint, progress
+        As for `mine_rules`.
+    """
+    with gathering() as notes:
+        file = local_file(path)
+        study = read_study(file, changes)
+        assembly = Assembly(study, file.parent)
+        problem = assembly.problem(saved_seed(checkpoint, study.test.seed))
+        findings = solve(
+            problem, jobs=jobs, client=client, checkpoint=checkpoint, progress=progress
+        )
+        stations = None
+        if assembly.wind is not None:
+            stations = project(assembly.wind.stations, problem.sources.crs).reset_index(drop=True)
+        record = {
+            "file": file.name,
+            "tables": study.model_dump(exclude_unset=True),
+            "sha256": assembly.checksums,
+        }
+        return Result(
+            replace(findings, notes=list(notes), stations=stations, study=record), problem
+        )

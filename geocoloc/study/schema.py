@@ -1,0 +1,186 @@
+"""The keys of a study file. Values are checked by the functions that share their names."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.reading.text import decode
+
+Distance = str | float
+Decay = str | dict[str, float]
+Value = str | bool | int | float
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these keys that the file sets, so that the Python defaults hold for the rest."""
+        return {name: getattr(self, name) for name in names if name in self.model_fields_set}
+
+
+class Raster(Table):
+    path: str
+    crs: str | int | None = None
+
+
+class Layer(Raster):
+    layer: str | None = None
+    x: str | None = None
+    y: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    where: dict[str, Value | list[Value]] | None = None
+    locations: str | None = None
+    join: str | list[str] | None = None
+
+
+class Sources(Layer):
+    format: Literal["npri", "tri"] | None = None
+    feature: str | None = None
+    name: str | None = None
+    amount: str | None = None
+    unit: str | None = None
+    unit_column: str | None = None
+    year: str | None = None
+    radius: Distance | None = None
+    radius_column: str | None = None
+    decay: Decay | None = None
+    min_sites: int | None = None
+    min_radius: Distance | None = None
+    wind: bool = True
+
+
+class Wind(Layer):
+    format: Literal["eccc"] | None = None
+    speed: str | None = None
+    direction: str | None = None
+    speed_unit: str | None = None
+    direction_unit: str | None = None
+    station: str | None = None
+    gamma: float | dict[str, float] | None = None
+
+
+class Cases(Layer):
+    radius: Distance
+    name: str | None = None
+    feature: str | None = None
+    count: str | list[str] | None = None
+    decay: Decay | None = None
+    population: str | None = None
+    strata: str | None = None
+
+
+class Municipalities(Layer):
+    population: str
+    urban: str | None = None
+    strata: str | None = None
+
+
+class Test(Table):
+    spacing: Distance
+    find: Literal["rules", "patterns"] = "rules"
+    method: str | None = None
+    randomize: str | None = None
+    certain: bool | None = None
+    max_size: int | None = None
+    simulations: int | None = None
+    alpha: float | None = None
+    min_support: float | None = None
+    seed: int | None = None
+    drop_early: bool | None = None
+    keep_simulations: int | None = None
+
+
+class Study(Table):
+    crs: str | int | None = None
+    sources: list[Sources] = Field(min_length=1)
+    wind: Wind | None = None
+    cases: Cases | None = None
+    municipalities: Municipalities | None = None
+    population: Raster | None = None
+    controls: Layer | None = None
+    region: Layer | None = None
+    test: Test
+
+
+TABLES: dict[str, type[Table]] = {
+    name: get_args(field.annotation)[0] if name != "test" else Test
+    for name, field in Study.model_fields.items()
+    if name != "crs"
+}
+
+
+def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
+    """Parse and validate a study file, after applying changes such as {"cases.radius": "1 km"}."""
+    text = re.sub(r"\r\n?", "\n", decode(file.read_bytes(), file.name))
+    # A Windows path is meant as typed, though TOML would read \n or \t in it as an escape.
+    text = re.sub(
+        r'(?m)^(\s*(?:path|locations)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
+        lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9A-Fa-f]{4})", "/", match[2]),
+        text,
+    )
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = (
+            "Use straight quotation marks."
+            if re.search("[“”‘’]", text)
+            else 'Text needs quotation marks, as in spacing = "1 km".'
+        )
+        raise InputError(f"{file.name} is not valid TOML: {error}. {hint}") from None
+    for key, value in (changes or {}).items():
+        _change(document, key, copy.deepcopy(value))
+    try:
+        return Study.model_validate(document)
+    except ValidationError as error:
+        problems = dict(reversed([_problem(each) for each in error.errors()]))
+        raise InputError(f"{file.name}: " + "\n".join(reversed(problems.values()))) from None
+
+
+def _change(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key, or remove it with None. A bare key is one of [test], or else of the top level."""
+    table, _, name = key.rpartition(".")
+    table = table or ("" if name in Study.model_fields else "test")
+    if table and table not in document:
+        raise InputError(
+            f"Cannot change {key!r}: the study has no [{table}].{suggestion(table, TABLES)}"
+        )
+    target = document[table] if table else document
+    for each in target if isinstance(target, list) else [target]:
+        if value is None and name in (TABLES.get(table) or Study).model_fields:
+            each.pop(name, None)
+        else:
+            each[name] = value.item() if hasattr(value, "item") else value
+
+
+def _problem(error: Mapping[str, Any]) -> tuple[str, str]:
+    """Where a fault is, and a sentence about it. A value that fits no type gives several faults."""
+    first, *rest = error["loc"]
+    model: type[Table] = Study
+    place, key = "the top level", first
+    if first in TABLES and (keys := [part for part in rest if isinstance(part, str)]):
+        model, key = TABLES[first], keys[0]
+        place = f"[[sources]] number {rest[0] + 1}" if first == "sources" else f"[{first}]"
+    if error["type"] == "extra_forbidden":
+        homes = [f"[{name}]" for name, table in TABLES.items() if key in table.model_fields]
+        hint = (
+            f" It belongs in {' or '.join(homes)}."
+            if homes
+            else suggestion(key, model.model_fields)
+        )
+        sentence = f"{place} has the unknown key {key!r}.{hint or f' It takes {listing(model.model_fields, most=30)}.'}"
+    elif model is Study and key in TABLES:
+        heading = "[[sources]]" if key == "sources" else f"[{key}]"
+        sentence = f"the study needs a table headed {heading}, written just so."
+    elif error["type"] == "missing":
+        sentence = f"{place} needs the key {key!r}."
+    else:
+        sentence = f"in {place}, {key} cannot be {error['input']!r}. {error['msg']}."
+    return f"{place} {key}", sentence

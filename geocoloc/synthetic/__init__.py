@@ -1,0 +1,13 @@
+"""Synthetic data with a known answer. Every generator is seeded, and nothing here is real."""
+
+from geocoloc.synthetic.plots import feature_pairs, independent_features, seven_chemicals, square
+from geocoloc.synthetic.provinces import Province, province
+
+__all__ = [
+    "Province",
+    "feature_pairs",
+    "independent_features",
+    "province",
+    "seven_chemicals",
+    "square",
+]

@@ -1,0 +1,192 @@
+"""The prevailing wind at any place, from weather stations.
+
+Speeds are km/h. A direction is where the wind blows from, in degrees clockwise from true north.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from scipy.interpolate import RBFInterpolator
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from geocoloc.arrays import Floats
+from geocoloc.crs import choose_crs, metres_per_unit, transform_xy
+from geocoloc.errors import InputError, plural, require_choice
+from geocoloc.notes import gathering, note
+from geocoloc.reading.alignment import require_near
+from geocoloc.reading.columns import find_column, labels
+from geocoloc.reading.geometry import clean, lonlat_of, middles, require_kind
+from geocoloc.reading.numbers import numbers
+from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
+from geocoloc.units import km_per_hour_in
+
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
+_NO_DIRECTION = {"", "calm", "c", "vrb", "variable"}
+_FASTEST_KM_PER_HOUR = 300.0
+_REACH_KM = 500.0
+_MOST_STATIONS = 5000
+
+
+class WindField:
+    """Mean wind speed and prevailing direction, interpolated between stations.
+
+    Parameters
+    ----------
+    stations
+        Points: one summary for each station, or observations if `station` is given.
+    speed, direction
+        Columns. A direction is where the wind blows from, in degrees or compass letters.
+    speed_unit
+        km/h, m/s, knots or mph.
+    direction_unit
+        ``"degrees"`` or ``"tens"`` (of degrees). Needed only if no direction passes 36.
+    station
+        The column that names each observation's station.
+
+    Attributes
+    ----------
+    stations : GeoDataFrame
+        Each station's speed, in km/h, and direction.
+    """
+
+    def __init__(
+        self,
+        stations: gpd.GeoDataFrame,
+        *,
+        speed: str = "speed",
+        direction: str = "direction",
+        speed_unit: str = "km/h",
+        direction_unit: str | None = None,
+        station: str | None = None,
+    ) -> None:
+        with gathering() as notes:
+            layer = clean(stations, "the wind stations")
+            require_kind(layer, "points", "Give each station's place.")
+            observed = station is not None
+            readings = layer[["geometry"]].assign(
+                station=labels(layer, find_column(layer, station, "station")) if station else "",
+                speed=numbers(layer, find_column(layer, speed, "speed"))
+                * km_per_hour_in(speed_unit),
+                direction=_directions(layer, direction, direction_unit, observed),
+            )
+            readings = _possible(readings)
+            summaries = _summarise(readings) if observed else readings
+            aimless = summaries["direction"].isna() & (summaries["speed"] > 0)
+            summaries = leave_out(summaries, aimless.to_numpy(), "with wind but no direction")
+            if len(summaries) > _MOST_STATIONS:
+                raise InputError(
+                    f"{name_of(layer)} has {len(summaries):,} stations, and the limit is "
+                    f"{_MOST_STATIONS:,}. If its rows are observations, set `station`."
+                )
+            self.stations = with_origin(summaries, notes=notes_on(layer) + notes)
+
+    def __repr__(self) -> str:
+        speeds = self.stations["speed"]
+        return f"<WindField: {plural(len(speeds), 'station')}, {speeds.min():.1f} to {speeds.max():.1f} km/h>"
+
+    def at(self, places: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.DataFrame:
+        """The speed and direction at each place."""
+        layer = clean(places, "the places", planar=self.stations.crs is None and places.crs is None)
+        return pd.DataFrame(
+            wind_over(self, layer), columns=["speed", "direction"], index=layer.index
+        )
+
+    @cached_property
+    def _crs(self) -> CRS | None:
+        return self.stations.crs and choose_crs(lonlat_of(self.stations))
+
+    @cached_property
+    def _spline(self) -> Callable[[Floats], Floats]:
+        xy = transform_xy(middles(self.stations), self.stations.crs, self._crs)
+        angle = np.radians(self.stations["direction"].fillna(0).to_numpy())
+        vectors = self.stations[["speed"]].to_numpy() * np.column_stack(
+            [np.sin(angle), np.cos(angle)]
+        )
+
+        # Stations that nearly coincide but disagree would bend the spline wildly.
+        near = 0.01 * np.ptp(xy, axis=0).max()
+        if self._crs is not None:
+            near = np.clip(near, 50, 1000) / metres_per_unit(self._crs)
+        tree = KDTree(xy)
+        pairs = tree.sparse_distance_matrix(tree, near, output_type="coo_matrix")
+        pairs.data[:] = 1
+        count, group = connected_components(pairs)
+        if count < len(xy):
+            note(
+                f"{name_of(self.stations)}: averaged stations that nearly coincide, leaving "
+                f"{count} of {len(xy)}. If the rows are observations, set `station`."
+            )
+        merged = pd.DataFrame(np.hstack([xy, vectors])).groupby(group).mean().to_numpy()
+        xy, vectors = merged[:, :2], merged[:, 2:]
+
+        # A thin plate needs stations that span a plane. A linear spline serves for the rest.
+        spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+        spans_plane = count > 2 and spread[1] > 0.05 * spread[0]
+        spline: Callable[[Floats], Floats] = RBFInterpolator(
+            xy, vectors, kernel="thin_plate_spline" if spans_plane else "linear"
+        )
+        return spline
+
+
+def wind_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:
+    """The speed and direction, as two columns, at each row of a clean layer."""
+    require_near(field.stations, layer, _REACH_KM)
+    east, north = field._spline(transform_xy(middles(layer), layer.crs, field._crs)).T
+    speed = np.minimum(np.hypot(east, north), field.stations["speed"].max())
+    return np.column_stack([speed, np.degrees(np.arctan2(east, north)) % 360])
+
+
+def _directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: bool) -> Floats:
+    """Degrees, with NaN for a calm or a blank, and infinity for what cannot be a direction."""
+    if unit is not None:
+        require_choice("direction_unit", unit, ["degrees", "tens"])
+    column = find_column(layer, name, "direction")
+    values = numbers(layer, column)
+    possible = values[(values > 0) & (values <= 360)]
+    if unit is None and len(possible) and np.quantile(possible, 0.99, method="lower") <= 36:
+        raise InputError(
+            f"{name_of(layer)}, column {column!r}: the directions do not pass 36, so they may be "
+            "tens of degrees. Set `direction_unit` to 'tens' or 'degrees'."
+        )
+    degrees = values * 10 if unit == "tens" else values.copy()
+    if unit == "tens" or (observed and (degrees == 360).any()):
+        degrees[degrees == 0] = np.nan  # Where north is written as 360, 0 means calm.
+    words = pd.Series(labels(layer, column, fold_case=True))[np.isnan(values)]
+    letters = words.str.replace(r"(?<=n)orth|(?<=s)outh|(?<=e)ast|(?<=w)est|[\s-]", "", regex=True)
+    degrees[np.isnan(values)] = np.where(
+        words.isin(_NO_DIRECTION), np.nan, letters.map(_COMPASS).astype(float).fillna(np.inf)
+    )
+    return degrees
+
+
+def _possible(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    readings = leave_out(readings, readings["speed"].isna().to_numpy(), "with no wind speed")
+    absurd = ~readings["speed"].between(0, _FASTEST_KM_PER_HOUR).to_numpy()
+    readings = leave_out(readings, absurd, "with an impossible wind speed")
+    direction = readings["direction"]
+    unreadable = ((direction < 0) | (direction > 360)).to_numpy()
+    note_rows(readings, unreadable, "used only the speed of", "with an impossible direction")
+    return readings.assign(direction=direction.mask(unreadable | (readings["speed"] == 0)) % 360)
+
+
+def _summarise(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Each station's mean speed and commonest of eight directions; on a tie, the first from north."""
+    xy = middles(readings)
+    # Two stations may share a name.
+    group = (
+        readings.groupby([readings["station"].to_numpy(), *xy.T], sort=False).ngroup().to_numpy()
+    )
+    direction = readings["direction"].to_numpy()
+    blowing = ~np.isnan(direction)
+    counts = np.zeros((group.max() + 1, 8))
+    np.add.at(counts, (group[blowing], ((direction[blowing] + 22.5) // 45).astype(int) % 8), 1)
+    return readings.iloc[np.unique(group, return_index=True)[1]].assign(
+        speed=np.bincount(group, readings["speed"]) / np.bincount(group),
+        direction=np.where(counts.any(axis=1), 45.0 * counts.argmax(axis=1), np.nan),
+    )
