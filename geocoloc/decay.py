@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from geocoloc.arrays import Floats
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel
 from geocoloc.errors import InputError, require_choice
 from geocoloc.units import Distance, distance
 
@@ -113,7 +113,7 @@ def pieces(text: str, metres_per_unit: float = 1.0) -> Floats:
     return table
 
 
-@kernel
+@inner_kernel
 def fade(
     x: Floats, away: Floats, count: int, table: Floats, first: int, stop: int, out: Floats
 ) -> None:

@@ -4,12 +4,12 @@ import geopandas as gpd
 import numpy as np
 
 from geocoloc.arrays import Floats
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel
 from geocoloc.crs import heading, metres_per_unit
 from geocoloc.reading.geometry import middles
 
 
-@kernel
+@inner_kernel
 def ellipse(radius: float, stretch: float) -> tuple[float, float, float]:
     """The two semi-axes, and how far downwind of the source the centre lies.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from geocoloc.arrays import Floats, Records
 from geocoloc.buffers.plumes import ellipse
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel, kernel
 from geocoloc.decay import fade
 from geocoloc.grid.shapes import RUN
 
@@ -14,7 +14,7 @@ from geocoloc.grid.shapes import RUN
 X, Y, SHARE, AWAY, PROBABILITY = range(5)
 
 
-@kernel
+@inner_kernel
 def bounds_of(record: Any) -> tuple[float, float, float, float]:
     """The bounding box of an instance's buffer."""
     major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
@@ -34,7 +34,7 @@ def all_bounds(records: Records) -> Floats:
     return bounds
 
 
-@kernel
+@inner_kernel
 def _measure_plume(record: Any, work: Floats, count: int) -> None:
     major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
     x, y, east, north = record.x, record.y, record.downwind_x, record.downwind_y
@@ -51,7 +51,7 @@ def _measure_plume(record: Any, work: Floats, count: int) -> None:
             work[AWAY, k] = np.sqrt((work[X, k] - x) ** 2 + (work[Y, k] - y) ** 2)
 
 
-@kernel
+@inner_kernel
 def measure_outline(
     record: Any, segments: Floats, runs: Floats, reach: float, work: Floats, count: int
 ) -> None:
@@ -98,7 +98,7 @@ def measure_outline(
         work[SHARE, k] = min(work[AWAY, k] / record.radius, 1.0)
 
 
-@kernel
+@inner_kernel
 def evaluate(
     record: Any, segments: Floats, runs: Floats, pieces: Floats, work: Floats, count: int
 ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from geocoloc import limits
 from geocoloc.arrays import Floats, Ints, Records
 from geocoloc.buffers.plumes import ellipse
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel, kernel
 from geocoloc.errors import LimitError
 from geocoloc.grid.probability import AWAY, X, Y, all_bounds, bounds_of, measure_outline
 from geocoloc.grid.shapes import Shapes
@@ -22,13 +22,13 @@ _HALF_RANGE = 2**30
 _ROW = 2**31
 
 
-@kernel
+@inner_kernel
 def tile_key(column: Any, row: Any) -> Any:
     """One whole number for the tile in this column and row of tiles."""
     return (row + _HALF_RANGE) * _ROW + column + _HALF_RANGE
 
 
-@kernel
+@inner_kernel
 def tile_corner(key: Any) -> tuple[Any, Any]:
     """The grid column and row of a tile's south-west point."""
     return (key % _ROW - _HALF_RANGE) * SIDE, (key // _ROW - _HALF_RANGE) * SIDE
@@ -42,7 +42,7 @@ def grid_indices(keys: Ints) -> Ints:
     return indices
 
 
-@kernel
+@inner_kernel
 def _slot(index: Ints, key: int) -> int:
     """Where a key is, or belongs, in a hash table of (key, tile) rows."""
     last = len(index) - 1
@@ -52,7 +52,7 @@ def _slot(index: Ints, key: int) -> int:
     return int(slot)
 
 
-@kernel
+@inner_kernel
 def find_tile(index: Ints, key: int) -> int:
     """A tile's number, or −1 if no buffer reaches it."""
     return int(index[_slot(index, key), 1])
@@ -90,7 +90,7 @@ def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
     return order, start[:-1]
 
 
-@kernel
+@inner_kernel
 def _may_reach(
     record: Any, segments: Floats, runs: Floats, x: float, y: float, slack: float, work: Floats
 ) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocoloc.arrays import Floats, Ints
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel, kernel
 from geocoloc.mining.engine import TIE, Engine, Selection
 from geocoloc.mining.runner import Runner, State
 from geocoloc.mining.verdicts import Verdicts, record
@@ -134,7 +134,7 @@ def _tally(values: Floats, bar: Floats) -> tuple[Floats, Floats, Ints]:
     return mean, squares, reached
 
 
-@kernel
+@inner_kernel
 def _score(value: float, mean: float, precision: float) -> float:
     """A Poisson deviance, scaled by the dispersion that the simulations show."""
     if value <= mean or precision == 0:

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats, Ints
+from geocoloc.arrays import Floats, Ints, Texts
 from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
@@ -173,7 +173,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
 
     listed = verdicts.order[exp_support[verdicts.order] > 0]
     members = engine.candidates.members[family.tests[listed] // engine.outcomes]
-    names = [joined([problem.features[m] for m in row if m >= 0]) for row in members.tolist()]
+    names = _names(members, problem.features)
     columns = {"exp_support": exp_support, **verdicts.columns}
     if engine.sampler is None:
         table = pd.DataFrame({"pattern": pd.Series(names, dtype=str)})
@@ -211,6 +211,14 @@ def mine(problem: Problem, runner: Runner) -> Findings:
         counts,
         facts_of(problem),
     )
+
+
+def _names(members: Ints, features: list[str]) -> Texts:
+    later = np.array([*(joined(["", name]) for name in features), ""], dtype=object)
+    names: Texts = np.array(features, dtype=object)[members[:, 0]]
+    for column in members.T[1:]:
+        names = names + later[column]
+    return names
 
 
 def _note_slight_findings(table: pd.DataFrame, settings: Settings) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocoloc.arrays import Floats, Ints
-from geocoloc.compiled import kernel
+from geocoloc.compiled import inner_kernel, kernel
 from geocoloc.grid.cover import Cover
 from geocoloc.grid.tiles import POINTS
 from geocoloc.mining.candidates import Tree
@@ -72,7 +72,7 @@ def totals(cover: Cover, tree: Tree, weights: Weights, with_support: bool) -> tu
     return support, weighted
 
 
-@kernel
+@inner_kernel
 def _gather(weights: Weights, tile: int, here: Floats, columns: Ints) -> int:
     """Copy a tile's weights together, and say how many columns they have."""
     first, width = weights.start[tile], weights.start[tile + 1] - weights.start[tile]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from numbers import Real
 
 import numpy as np
@@ -15,6 +16,7 @@ _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
 )
 _BOUND = re.compile(r"[<>≤≥]|#")  # A limit of detection, or a spreadsheet's error value.
+_PLAIN = re.compile(r"(-?[0-9]{1,30}(\.[0-9]*)?)?")
 _CODE = re.compile(r"0\d|\+?\d{16}")
 
 
@@ -47,6 +49,14 @@ def readings(cell: object) -> dict[str, float]:
     return found
 
 
+def plain_values(cells: Iterable[object]) -> Floats | None:
+    """The quick way through a column of blanks and numbers such as -1.5. None for any other."""
+    texts = list(map(str, cells))
+    if not all(map(_PLAIN.fullmatch, texts)):
+        return None
+    return np.array([float(text or "nan") for text in texts])
+
+
 def decimal_marks(table: pd.DataFrame) -> set[str]:
     """The decimal marks that some cell near the top of each column can only be read with."""
     cells = (readings(cell) for column in table for cell in table[column].unique()[:20])
@@ -59,6 +69,9 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     codes, cells = pd.factorize(table[column])
+    cells, stated, dots_may_group = list(cells), *map(origin(table).get, ["decimal", "dots_may_group"])
+    if stated != "," and not dots_may_group and (plain := plain_values(cells)) is not None:
+        return np.append(plain, np.nan)[codes]
     found = [readings(cell) for cell in cells]
 
     def refuse(position: int, problem: str) -> InputError:
@@ -68,14 +81,14 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         )
 
     decided = {mark: n for n, each in enumerate(found) if len(each) == 1 for mark in each}
-    mark = origin(table).get("decimal") or next(iter(decided), None)
+    mark = stated or next(iter(decided), None)
     for n, (cell, each) in enumerate(zip(cells, found, strict=True)):
         if not each and re.search(r"\d", str(cell)) and not _BOUND.match(str(cell).strip()):
             raise refuse(n, "is not a number. Mend it, or empty the cell if it is unknown.")
         if each and mark and mark not in each:
             raise refuse(n, f"does not fit the decimal mark {mark!r}. Use one mark throughout.")
         ambiguous = mark is None and len(set(each.values())) > 1
-        if ambiguous and ("," in cell or origin(table).get("dots_may_group")):
+        if ambiguous and ("," in cell or dots_may_group):
             raise refuse(
                 n, f"could be {each['.']:g} or {each[',']:g}. Set `decimal` to '.' or ','."
             )
@@ -87,7 +100,7 @@ def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFram
     table = table.copy()
     for column in columns:
         cells = [cell for cell in table[column].unique() if cell != ""]
-        if not cells or not all(readings(cell) and not _CODE.match(str(cell)) for cell in cells):
+        if not cells or not all(map(_is_quantity, map(str, cells))):
             continue
         try:
             values = numbers(table, column)
@@ -97,3 +110,7 @@ def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFram
             whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
             table[column] = values.astype(int) if whole else values
     return table
+
+
+def _is_quantity(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text) or readings(text)) and not _CODE.match(text)
