@@ -39,7 +39,11 @@ def join(grid, xy, radius, speed, bearing):
     u, v = (dx * east[i] + dy * north[i]) / a[i], (dy * east[i] - dx * north[i]) / b[i]
     e = lead[i] / a[i]
     share = (np.sqrt(u**2 + (1 - e**2) * v**2) - e * u) / (1 - e**2)
-    return i, pairs["index_right"].to_numpy(), np.where(share < 1, np.cos(np.pi * share) / 2 + 0.5, 0)
+    return (
+        i,
+        pairs["index_right"].to_numpy(),
+        np.where(share < 1, np.cos(np.pi * share) / 2 + 0.5, 0),
+    )
 
 
 def confidences(grid, sites, feature, radius, homes, rules):
@@ -78,7 +82,11 @@ def run(grid, plumes, cases, municipalities, simulations=99, alpha=0.05, seed=1)
     """
     rng = np.random.default_rng(seed)
     names, feature = np.unique(plumes["feature"].to_numpy(dtype=object), return_inverse=True)
-    sites = plumes.get_coordinates().to_numpy(), plumes["speed"].to_numpy(), plumes["bearing"].to_numpy()
+    sites = (
+        plumes.get_coordinates().to_numpy(),
+        plumes["speed"].to_numpy(),
+        plumes["bearing"].to_numpy(),
+    )
     radius = plumes["radius"].to_numpy()
     towns = municipalities[municipalities["urban"]]
     country = municipalities[~municipalities["urban"]].union_all()
@@ -92,7 +100,9 @@ def run(grid, plumes, cases, municipalities, simulations=99, alpha=0.05, seed=1)
         homes = [scatter(rng, town, n) for town, n in zip(towns.geometry, counts, strict=True) if n]
         homes = np.vstack([*homes, scatter(rng, country, len(cases) - urban)])
         order = rng.permutation(len(feature))
-        values = confidences(grid, sites, feature[order], radius[order], homes, [rules[n] for n in live])
+        values = confidences(
+            grid, sites, feature[order], radius[order], homes, [rules[n] for n in live]
+        )
         reached[live] += values >= observed[live] * (1 - 1e-9)
         live = live[(reached[live] + 1) / (simulations + 1) <= alpha]
     labels = [" + ".join(names[list(rule)]) for rule in rules]

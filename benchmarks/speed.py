@@ -18,7 +18,9 @@ import geocoloc as gcl
 from benchmarks import baseline
 
 # The paper's study had point sources only.
-POINTS_ONLY = {"sources": [{"path": "releases.csv", "feature": "substance", "amount": "tonnes", "unit": "t"}]}
+POINTS_ONLY = {
+    "sources": [{"path": "releases.csv", "feature": "substance", "amount": "tonnes", "unit": "t"}]
+}
 
 
 def seconds(study, changes, repeats=5, **options):
@@ -43,12 +45,18 @@ def time_baseline(province, study):
     grid = baseline.make_grid(province.municipalities.total_bounds)
     start = time.perf_counter()
     with threadpool_limits(1):  # Threads only slow its many small dot products.
-        confidence, significant = baseline.run(grid, plumes, province.cases, province.municipalities)
+        confidence, significant = baseline.run(
+            grid, plumes, province.cases, province.municipalities
+        )
     taken = time.perf_counter() - start
 
     ours = gcl.run_study(study, changes=POINTS_ONLY | {"method": "paper"}, progress=False).rules
-    np.testing.assert_allclose(ours["exp_confidence"], ours["antecedent"].map(confidence), atol=1e-5)
-    print(f"Both find the same {len(confidence):,} rules. Significant: {len(significant)} and {ours['significant'].sum()}.")
+    np.testing.assert_allclose(
+        ours["exp_confidence"], ours["antecedent"].map(confidence), atol=1e-5
+    )
+    print(
+        f"Both find the same {len(confidence):,} rules. Significant: {len(significant)} and {ours['significant'].sum()}."
+    )
     return taken
 
 
@@ -63,13 +71,21 @@ def main():
         for method, simulations in (("paper", 99), ("calibrated", 999)):
             changes = POINTS_ONLY | {"method": method}
             usual = seconds(study, changes)
-            print(f"{f'{method}, {simulations} simulations':40}{usual:8.2f} s {slow / usual:6.0f} times faster")
+            print(
+                f"{f'{method}, {simulations} simulations':40}{usual:8.2f} s {slow / usual:6.0f} times faster"
+            )
             for label, taken in (
                 ("one thread", seconds(study, changes, jobs=1)),
                 ("with roads and mines", seconds(study, {"method": method})),
-                ("10 times the grid points", seconds(study, changes | {"spacing": 1000 / 10**0.5}, 3)),
+                (
+                    "10 times the grid points",
+                    seconds(study, changes | {"spacing": 1000 / 10**0.5}, 3),
+                ),
                 ("10 times the cases", seconds(crowded, changes, 3)),
-                ("10 times the simulations", seconds(study, changes | {"simulations": 10 * simulations + 9}, 3)),
+                (
+                    "10 times the simulations",
+                    seconds(study, changes | {"simulations": 10 * simulations + 9}, 3),
+                ),
             ):
                 print(f"  {label:38}{taken:8.2f} s {taken / usual:6.1f} times as long")
 

@@ -13,7 +13,7 @@ from geocoloc.export import folders
 from geocoloc.export.wording import printable
 from geocoloc.notes import gathering
 from geocoloc.plot import charts
-from geocoloc.plot.canvas import CHART_SIZE, save_figure
+from geocoloc.plot.canvas import save_figure
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
 from geocoloc.result import Result
@@ -96,7 +96,8 @@ class Comparison:
             )
             if remaining:
                 folders.write_csv(pd.DataFrame(remaining).reset_index(), new / "remaining.csv")
-            save_figure(new / "comparison.png", CHART_SIZE, lambda ax: self.plot(ax=ax))
+            size = charts.size_for_rows(len(self._found.value_counts()))
+            save_figure(new / "comparison.png", size, lambda ax: self.plot(ax=ax))
         return Path(folder)
 
     @property
@@ -144,10 +145,8 @@ def compare(
     with gathering():
         for values in itertools.product(*vary.values()):
             changes = dict(zip(vary, values, strict=True))
-            label = (
-                ", ".join(f"{setting} = {value}" for setting, value in changes.items())
-                or "significant"
-            )
+            varied = [key for key in vary if len(vary[key]) > 1]
+            label = ", ".join(f"{key} = {changes[key]}" for key in varied) or "significant"
             options = {**seed, **changes}
             result = (
                 study(**options, jobs=jobs)

@@ -29,7 +29,7 @@ _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
 _NO_DIRECTION = {"", "calm", "c", "vrb", "variable"}
 _FASTEST_KM_PER_HOUR = 300.0
-_REACH_KM = 500.0
+_REMOTE_KM, _REACH_KM = 200, 500
 _MOST_STATIONS = 5000
 
 
@@ -137,7 +137,14 @@ class WindField:
 def wind_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:
     """The speed and direction, as two columns, at each row of a clean layer."""
     require_near(field.stations, layer, _REACH_KM)
-    east, north = field._spline(transform_xy(middles(layer), layer.crs, field._crs)).T
+    xy = transform_xy(middles(layer), layer.crs, field._crs)
+    if field._crs is not None:
+        stations = transform_xy(middles(field.stations), field.stations.crs, field._crs)
+        remote = KDTree(stations).query(xy)[0] > 1000 * _REMOTE_KM
+        note_rows(
+            layer, remote, "could only guess the wind at", f"over {_REMOTE_KM} km from a station"
+        )
+    east, north = field._spline(xy).T
     speed = np.minimum(np.hypot(east, north), field.stations["speed"].max())
     return np.column_stack([speed, np.degrees(np.arctan2(east, north)) % 360])
 

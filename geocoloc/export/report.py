@@ -84,7 +84,7 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
                 ),
             }
         )
-    several_groups = maps > 0 and findings.table["group"].nunique() > 1
+    groups = findings.table["group"].nunique()
     settings = asdict(findings.settings) | {
         "spacing": distance_text(findings.settings.spacing, planar=findings.sources.crs is None),
         "crs": crs_name(findings.sources.crs),
@@ -98,7 +98,9 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
             outcomes=list(findings.facts["cases"]),
             sections=sections,
             study_map=picture(maps > 0, "study", MAP_SIZE, study_maps.layers_map, None, cases),
-            groups_chart=picture(several_groups, "groups", CHART_SIZE, charts.groups_chart),
+            groups_chart=picture(
+                maps > 0 and groups > 1, "groups", charts.size_for_rows(groups), charts.groups_chart
+            ),
             cautions=wording.cautions(findings),
             settings=settings,
             study=findings.study,

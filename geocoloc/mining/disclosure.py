@@ -4,15 +4,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
-from geocoloc.arrays import Floats, Geometries, Ints
+from geocoloc.arrays import Floats, Geometries
 from geocoloc.buffers.releases import distinct_places
+from geocoloc.notes import note
 from geocoloc.nulls.base import Sampler, nearest_polygon, reach_of
 from geocoloc.reading.geometry import geometry_of, middles
 
 SMALLEST_SHOWN = 5
 _SQUARES_ACROSS = 12
 _FEWEST_AREAS = 4
+_SAME_PLACE = 1e-4  # As a share of the cases' radius.
 
 
 def case_counts(
@@ -26,11 +29,17 @@ def case_counts(
     if (shapely.get_dimensions(geometry_of(cases)) == 2).all():
         areas, area = distinct_places(cases)
         polygons = geometry_of(areas)
-    elif backdrop is not None and len(backdrop) >= _FEWEST_AREAS:
+    elif (
+        backdrop is not None
+        and len(backdrop) >= _FEWEST_AREAS
+        and not _drawn_through(cases, backdrop)
+    ):
         polygons = geometry_of(backdrop)
         area = nearest_polygon(polygons, cases, np.full(len(cases), np.inf))
     else:
-        polygons, area = _squares(cases, sources if backdrop is None else backdrop)
+        side = _side(cases, sources if backdrop is None else backdrop)
+        corners, area = np.unique(np.floor(middles(cases) / side), axis=0, return_inverse=True)
+        polygons, area = _boxes(corners, side), area.ravel()
     layers = []
     for outcome, rows in cases.groupby("feature").indices.items():
         counts = np.bincount(area[rows], cases["count"].to_numpy()[rows], minlength=len(polygons))
@@ -48,16 +57,38 @@ def _withheld(counts: Floats) -> Floats:
     return np.where(hidden, np.nan, counts)
 
 
-def _squares(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> tuple[Geometries, Ints]:
-    """Squares of a round size, set by nothing that depends on where the cases are."""
+def shareable_backdrop(
+    sampler: Sampler, backdrop: gpd.GeoDataFrame | None
+) -> gpd.GeoDataFrame | None:
+    """The backdrop, or a blocky stand-in if its corners are cases, as those of their hull are."""
+    if backdrop is None or not _drawn_through(sampler.cases, backdrop):
+        return backdrop
+    note("The study area has corners at cases, so maps and files show it only as whole squares.")
+    side = _side(sampler.cases, backdrop)
+    west, south, east, north = np.floor(backdrop.total_bounds / side)
+    squares = _boxes(np.mgrid[west : east + 1, south : north + 1].reshape(2, -1).T, side)
+    touched = np.unique(shapely.STRtree(squares).query(geometry_of(backdrop), "intersects")[1])
+    return gpd.GeoDataFrame(geometry=[shapely.union_all(squares[touched])], crs=backdrop.crs)
+
+
+def _drawn_through(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
+    is_point = shapely.get_dimensions(geometry_of(cases)) == 0
+    corners = shapely.get_coordinates(geometry_of(backdrop))
+    near = _SAME_PLACE * reach_of(cases).max()
+    away = KDTree(middles(cases)[is_point]).query(corners, distance_upper_bound=near)[0]
+    return bool(np.isfinite(away).any())
+
+
+def _side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:
+    """A round size of square, well above the cases' radius."""
     west, south, east, north = extent.total_bounds
-    least = max(
-        max(east - west, north - south) / _SQUARES_ACROSS,
-        4 * reach_of(cases).max(),
-        reach_of(extent).max() / 2 if "decay" in extent else 0,
-    )
-    side = min(
-        size for size in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if size >= least
-    )
-    corners, square = np.unique(np.floor(middles(cases) / side), axis=0, return_inverse=True)
-    return shapely.box(*(corners * side).T, *((corners + 1) * side).T), square.ravel()
+    least = max(max(east - west, north - south) / _SQUARES_ACROSS, 4 * reach_of(cases).max())
+    if "decay" in extent:  # The sources stand in for a study area, and may all be at one place.
+        least = max(least, reach_of(extent).max() / 2)
+    sizes = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+    return float(sizes[sizes >= least][0])
+
+
+def _boxes(corners: Floats, side: float) -> Geometries:
+    boxes: Geometries = shapely.box(*(corners * side).T, *((corners + 1) * side).T)
+    return boxes

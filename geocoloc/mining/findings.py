@@ -14,7 +14,7 @@ from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.mining import calibrated, paper
 from geocoloc.mining.candidates import combinations
-from geocoloc.mining.disclosure import case_counts
+from geocoloc.mining.disclosure import case_counts, shareable_backdrop
 from geocoloc.mining.problem import Problem
 from geocoloc.mining.runner import Runner
 from geocoloc.mining.settings import Settings
@@ -196,9 +196,10 @@ def mine(problem: Problem, runner: Runner) -> Findings:
     backdrop = (
         None if problem.backdrop is None else problem.backdrop[["geometry"]].reset_index(drop=True)
     )
-    counts = (
-        None if engine.sampler is None else case_counts(engine.sampler, backdrop, problem.sources)
-    )
+    counts = None
+    if engine.sampler is not None:
+        counts = case_counts(engine.sampler, backdrop, problem.sources)
+        backdrop = shareable_backdrop(engine.sampler, backdrop)
     return Findings(
         settings,
         table,

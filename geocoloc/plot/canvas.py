@@ -135,10 +135,3 @@ def fading(colour: str, strongest: float) -> Any:
     from matplotlib.colors import LinearSegmentedColormap
 
     return LinearSegmentedColormap.from_list("fading", [tint(colour, 0), tint(colour, strongest)])
-
-
-def key_for(shades: Any) -> Any:
-    """What a colour bar from 0 to 1 needs."""
-    from matplotlib.cm import ScalarMappable
-
-    return ScalarMappable(cmap=shades)

@@ -130,6 +130,19 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
         return
     corner = np.array([[view[2], view[3]]])
     north = heading(crs, corner, np.zeros(1))[0]
+    halo = {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+    ax.annotate(
+        "     \n\n\n",
+        (0.945, 0.935),
+        -7 * north,
+        "axes fraction",
+        "offset points",
+        ha="center",
+        va="center",
+        fontsize=9,
+        bbox=halo,
+        zorder=19,
+    )
     ax.annotate(
         "",
         (0.945, 0.935),

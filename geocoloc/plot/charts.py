@@ -22,6 +22,11 @@ _MOST_GROUPS = 12
 _MOST_SETS = 10
 
 
+def size_for_rows(rows: int) -> tuple[float, float]:
+    """The size of a chart that labels each row, up to the most that one shows."""
+    return 8.0, 1.4 + 0.45 * min(rows, _MOST_GROUPS)
+
+
 def decay(
     decays: Mapping[str, Decay] | None = None, *, radius: Distance = "8 km", ax: Axes | None = None
 ) -> Axes:
@@ -78,7 +83,7 @@ def groups_chart(findings: Findings, ax: Axes | None) -> Axes:
         raise InputError("Only method = 'calibrated' gives ratios and groups.")
     rows = findings.leading_rows(_MOST_GROUPS)
     table, places = findings.table.iloc[rows], np.arange(len(rows))
-    ax = canvas.axes(ax, (CHART_SIZE[0] + 1.6, 1.6 + 0.42 * len(rows)))
+    ax = canvas.axes(ax, size_for_rows(len(rows)))
     for place, row in zip(places, rows, strict=True):
         if row in findings.simulated and table["expected"][row] > 0:
             span = np.quantile(findings.simulated[row], [0.025, 0.975]) / table["expected"][row]
@@ -86,8 +91,10 @@ def groups_chart(findings: Findings, ax: Axes | None) -> Axes:
     found = bool(table["significant"].any())
     (dots,) = ax.plot(table["ratio"], places, "o", color=VERMILION if found else GREY)
     ax.axvline(1, color=GREY, linewidth=0.7)
+    several_outcomes = len(findings.facts["cases"]) > 1
+    names = map(findings.title, rows) if several_outcomes else table[findings.name_column]
     ax.set_yticks(
-        places, [canvas.wrapped(findings.title(row), 42, 2) for row in rows], parse_math=False
+        places, [canvas.wrapped(name, 40, 3) for name in names], parse_math=False, linespacing=1
     )
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, None))
     canvas.legend(ax, [(dots, "observed"), (canvas.swatch(color=PALE), "95% of simulations")])
@@ -121,7 +128,7 @@ def remaining_chart(remaining: pd.Series, ax: Axes | None) -> Axes:
 def agreement_chart(found: pd.DataFrame, noun: str, ax: Axes | None) -> Axes:
     """How many rows each set of variants finds: a Venn diagram that scales to any number."""
     sets = found.value_counts().head(_MOST_SETS)
-    ax = canvas.axes(ax, (CHART_SIZE[0] + 1.2, 1.6 + 0.42 * max(len(sets), 1)))
+    ax = canvas.axes(ax, size_for_rows(len(sets)))
     variants = np.array(found.columns)
     keys = [np.atleast_1d(key) for key in sets.index]
     labels = ["under all" if key.all() else "only " + " and ".join(variants[key]) for key in keys]
@@ -141,7 +148,8 @@ def agreement_chart(found: pd.DataFrame, noun: str, ax: Axes | None) -> Axes:
     canvas.entitle(
         ax,
         f"Which {noun}s hold",
-        f"{int(found.all(axis=1).sum()):,} of {len(found):,} hold under all {len(variants)} variants.",
+        f"{int(found.all(axis=1).sum()):,} of {len(found):,} hold under all {len(variants)} variants."
+        + (f" The {_MOST_SETS} largest sets are shown." if sets.sum() < len(found) else ""),
     )
     canvas.tidy_chart(ax, f"{noun.capitalize()}s found")
     return ax

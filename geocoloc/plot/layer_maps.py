@@ -14,6 +14,7 @@ from geocoloc.buffers.outlines import Buffers, instances_in, outlined
 from geocoloc.errors import InputError, plural
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.transactions import Transactions
+from geocoloc.notes import gathering
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, VERMILION
@@ -38,6 +39,8 @@ def buffers(
     Up to six features get a colour each. With more, the map shows the highest probability of any.
     `backdrop` is polygons to draw underneath.
     """
+    from matplotlib.cm import ScalarMappable
+
     layers = instances_in(buffers, "buffers")
     instances = combine(layers, working_crs(layers, None, buffered=True), "the buffers")
     outlines = geometry_of(outlined(instances))
@@ -65,7 +68,7 @@ def buffers(
         entries.append((canvas.swatch(color=colour), name))
     if len(outlines) <= _MOST_OUTLINES:
         entries.append((cartography.draw_sources(ax, geometry_of(instances), INK), "source"))
-    key = image if len(names) == 1 else canvas.key_for(canvas.fading(INK, 0.8))
+    key = image if len(names) == 1 else ScalarMappable(cmap=canvas.ramp("Greys", 0, 0.75))
     cartography.colour_bar(ax, key, "Probability of presence")
     canvas.legend(ax, entries)
     canvas.entitle(
@@ -95,9 +98,10 @@ def wind(
         .T
     )
     lattice = lattice[shapely.contains_xy(around, lattice)]
-    speed, direction = wind_over(
-        field, gpd.GeoDataFrame(geometry=shapely.points(lattice), crs=crs)
-    ).T
+    with gathering(quiet=True):
+        speed, direction = wind_over(
+            field, gpd.GeoDataFrame(geometry=shapely.points(lattice), crs=crs)
+        ).T
     fastest = stations["speed"].max()
     arrows = cartography.draw_arrows(
         ax,

@@ -29,6 +29,7 @@ _KINDS = ["point sources", "line sources", "area sources"]
 _MARKERS, _DASHES = "^sDvPX", ["-", (0, (4, 1.5)), (0, (1, 1.5)), "-."]
 _WIDEST_VIEW_IN_RADII = 14
 _MOST_NAMED = 15
+_ZONE = "#3b1f5c"
 
 
 def layers_map(
@@ -37,11 +38,9 @@ def layers_map(
     """The land, the buffers, the wind stations and the cases."""
     sources, ax = findings.sources, canvas.axes(ax, MAP_SIZE)
     outlines, view = geometry_of(outlined(sources)), _whole_view(findings)
-    if findings.backdrop is not None:
-        cartography.draw_land(ax, geometry_of(findings.backdrop), view)
+    entries = _draw_backdrop(ax, findings, view)
     kind = shapely.get_dimensions(geometry_of(sources))
     by_feature = len(findings.features) < len(COLOURS)
-    entries: list[Entry] = []
     for colour, rows in zip(
         COLOURS, sources.groupby("feature" if by_feature else kind).indices.values(), strict=False
     ):
@@ -78,7 +77,7 @@ def layers_map(
     if findings.facts["cases"]:
         shown = findings.outcome_named(outcome or next(iter(findings.facts["cases"])))
         entries += _draw_cases(ax, findings, shown, cases, view)
-    canvas.legend(ax, entries, labelspacing=0.9)
+    canvas.legend(ax, entries, labelspacing=1.05)
     canvas.entitle(
         ax,
         "The study's layers",
@@ -99,11 +98,9 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
     view = _best_view(xy, weight, max(np.median(shapes.records["radius"]), spacing))
 
     ax = canvas.axes(ax, MAP_SIZE)
-    if findings.backdrop is not None:
-        cartography.draw_land(ax, geometry_of(findings.backdrop), view)
+    entries = _draw_backdrop(ax, findings, view)
     sources = findings.sources[findings.sources["feature"].isin(features)]
     outlines = geometry_of(outlined(sources))
-    entries: list[Entry] = []
     zone = shapely.box(*view).buffer(view[2] - view[0])
     for n, name in enumerate(features):
         rows, colour = (
@@ -127,9 +124,9 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
         )
         entries.append(((canvas.swatch(**style), symbol), name))
     if len(features) > 1:
-        draw_shapes(ax, zone, facecolor="none", edgecolor=INK, linewidth=0.9, zorder=4)
+        draw_shapes(ax, zone, facecolor="none", edgecolor=_ZONE, linewidth=2.6, zorder=2.8)
         entries.append(
-            (canvas.swatch(facecolor="none", edgecolor=INK, linewidth=0.9), "where all overlap")
+            (canvas.swatch(facecolor="none", edgecolor=_ZONE, linewidth=2.6), "where all overlap")
         )
     product = cartography.surface(shapes, len(features), view).prod(axis=0)
     image = cartography.draw_image(
@@ -148,7 +145,7 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
     )
     if "consequent" in values:
         entries += _draw_cases(ax, findings, values["consequent"], cases, view)
-    canvas.legend(ax, entries, labelspacing=0.9, handleheight=1.3)
+    canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
 
     seen = exposure[((xy >= view[:2]) & (xy <= view[2:])).all(axis=1)].sum() / exposure.sum()
     part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
@@ -156,6 +153,13 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
     cartography.finish(ax, view, crs)
     _draw_locator(ax, findings, xy, view)
     return ax
+
+
+def _draw_backdrop(ax: Axes, findings: Findings, view: View) -> list[Entry]:
+    if findings.backdrop is None:
+        return []
+    cartography.draw_land(ax, geometry_of(findings.backdrop), view)
+    return [(canvas.swatch(facecolor=LAND, edgecolor=PALE), "study area")]
 
 
 def _standing(values: pd.Series) -> str:
@@ -242,7 +246,7 @@ def _draw_cases(
         return [(None, f"{heading}: none to show here")]
     counts = counts[shown]
     # The circles together cover a small, steady share of the map.
-    per_case = min(420 / counts.max(), 5000 / counts.sum(), 14)
+    per_case = min(420 / counts.max(), 4000 / counts.sum(), 14)
     face, edge = canvas.tint(VERMILION, 0.35), canvas.tint("#8c2d00", 0.9)
     order = np.argsort(-counts)
     ax.scatter(
@@ -250,7 +254,7 @@ def _draw_cases(
         s=per_case * counts[order],
         facecolor=[face],
         edgecolor=[edge],
-        linewidth=0.45,
+        linewidth=0.45 if len(counts) < 300 else 0.2,
         zorder=5.5,
     )
     samples = np.unique(
@@ -259,6 +263,8 @@ def _draw_cases(
             for value in np.geomspace(max(counts.min(), 1), max(counts.max(), 1), 3)
         ]
     )
+    if len(samples) == 1:
+        samples = np.unique(np.round([counts.min(), counts.max()]).clip(1))
     style = {"markerfacecolor": face, "markeredgecolor": edge, "markeredgewidth": 0.45}
     return [
         (None, heading),
@@ -319,7 +325,7 @@ def _draw_locator(ax: Axes, findings: Findings, zone: Floats, view: View) -> Non
     else:
         inset.plot(*middles(findings.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
     inset.plot(
-        *zone[:: len(zone) // 5000 + 1].T, ".", color=OVERLAP, markersize=1.5, markeredgewidth=0
+        *zone[:: len(zone) // 20_000 + 1].T, ".", color=OVERLAP, markersize=2.5, markeredgewidth=0
     )
     draw_shapes(
         inset, shapely.box(*view), facecolor="none", edgecolor=VERMILION, linewidth=1, zorder=5

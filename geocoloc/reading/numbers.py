@@ -69,7 +69,10 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     codes, cells = pd.factorize(table[column])
-    cells, stated, dots_may_group = list(cells), *map(origin(table).get, ["decimal", "dots_may_group"])
+    cells, stated, dots_may_group = (
+        list(cells),
+        *map(origin(table).get, ["decimal", "dots_may_group"]),
+    )
     if stated != "," and not dots_may_group and (plain := plain_values(cells)) is not None:
         return np.append(plain, np.nan)[codes]
     found = [readings(cell) for cell in cells]
