@@ -55,7 +55,8 @@ def time_baseline(province, study):
         ours["exp_confidence"], ours["antecedent"].map(confidence), atol=1e-5
     )
     print(
-        f"Both find the same {len(confidence):,} rules. Significant: {len(significant)} and {ours['significant'].sum()}."
+        f"Both find the same {len(confidence):,} rules. Significant: {len(significant)} and "
+        f"{ours['significant'].sum()}."
     )
     return taken
 
@@ -72,7 +73,8 @@ def main():
             changes = POINTS_ONLY | {"method": method}
             usual = seconds(study, changes)
             print(
-                f"{f'{method}, {simulations} simulations':40}{usual:8.2f} s {slow / usual:6.0f} times faster"
+                f"{f'{method}, {simulations} simulations':40}{usual:8.2f} s {slow / usual:6.0f} "
+                "times faster"
             )
             for label, taken in (
                 ("one thread", seconds(study, changes, jobs=1)),

@@ -11,7 +11,11 @@ import numpy as np
 import geocoloc as gcl
 from geocoloc.mining.power import wilson_interval
 
-METHODS = ["calibrated", "paper"]
+METHODS = {
+    "calibrated": {},
+    "calibrated, poisson_below = 0": {"poisson_below": 0},
+    "paper": {"method": "paper"},
+}
 
 
 def share(outcomes):
@@ -29,7 +33,8 @@ def mine_province(seed, relative_risk):
     null = gcl.nulls.Population(province.municipalities, "children", urban="urban")
     options = {"null": null, "spacing": "1 km", "seed": seed, "progress": False}
     tables = {
-        method: gcl.mine_rules(plumes, homes, method=method, **options).rules for method in METHODS
+        method: gcl.mine_rules(plumes, homes, **METHODS[method], **options).rules
+        for method in METHODS
     }
     return province, {method: rules[rules["significant"]] for method, rules in tables.items()}
 
@@ -54,7 +59,8 @@ def rules(studies):
         print(f"    rules a study: median {np.median([len(table) for table in tables]):.0f}")
         if method == "calibrated":
             print(
-                f"    in the first group, where found: {share([row['group'].item() == 1 for row in rows if len(row)])}"
+                "    in the first group, where found: "
+                f"{share([row['group'].item() == 1 for row in rows if len(row)])}"
             )
 
 

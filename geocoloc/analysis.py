@@ -38,6 +38,7 @@ def mine_rules(
     simulations: int | None = None,
     alpha: float = 0.05,
     min_support: float = 0.0,
+    poisson_below: float = 0.25,
     seed: int | None = None,
     drop_early: bool = True,
     keep_simulations: int = 500,
@@ -73,6 +74,9 @@ def mine_rules(
         By default 999, or 99 for the paper's method.
     alpha, min_support
         The significance level, and the least expected support of a significant rule.
+    poisson_below
+        The calibrated method gives a rule with fewer expected cases at least the variance of a
+        Poisson count, so that chance overlaps of a sliver do not drown real effects.
     seed
         Makes the result repeatable, on any number of workers. One is drawn if none is given.
     drop_early

@@ -47,7 +47,8 @@ class Comparison:
         names = held.iloc[:, 0] + (" → " + held["consequent"] if "consequent" in held else "")
         ending = f": {listing(names, most=5)}" if len(held) else ""
         return printable(
-            f"{self.summary.to_string()}\n\n{len(held):,} of {len(self.table):,} hold under all{ending}."
+            f"{self.summary.to_string()}\n\n{len(held):,} of {len(self.table):,} hold under "
+            f"all{ending}."
         )
 
     @property
@@ -57,7 +58,7 @@ class Comparison:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """For each variant: its grid points and candidates, what it found, and what only it found."""
+        """For each variant: its size, what it found, and what only it found."""
         found = self._found
         sizes = {
             label: {name: result._findings.facts[name] for name in ("grid_points", "candidates")}
@@ -75,7 +76,7 @@ class Comparison:
         )
 
     def save(self, folder: PathLike) -> Path:
-        """Write the table, the summary, the chart and, for the paper's method, the candidates left."""
+        """Write the table, the summary, the chart and any counts of candidates left."""
         remaining = {
             label: result.remaining
             for label, result in self.results.items()

@@ -111,7 +111,8 @@ def _ground_step(crs: CRS, lonlat: Floats, azimuth: Floats | float) -> Floats:
     count = len(lonlat)
     both_ways = np.tile(lonlat, (2, 1))
     lengths = np.repeat([_STEP_METRES, -_STEP_METRES], count)
-    lon, lat, _ = _EARTH.fwd(*both_ways.T, np.resize(azimuth, 2 * count).astype(float), lengths)
+    azimuths = np.resize(azimuth, 2 * count).astype(float)
+    lon, lat, _ = _EARTH.fwd(both_ways[:, 0], both_ways[:, 1], azimuths, lengths)
     ends = transform_xy(np.column_stack([lon, lat]), WGS84, crs)
     with np.errstate(invalid="ignore"):
         step: Floats = (ends[:count] - ends[count:]) * metres_per_unit(crs) / (2 * _STEP_METRES)

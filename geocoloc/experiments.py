@@ -28,7 +28,7 @@ _PUBLISHED_RULES = {
 
 
 def distance_table(*, datasets: int = 100, seed: int = 0) -> pd.DataFrame:
-    """How expected support falls as two features move apart, while the participation index does not.
+    """Expected support falls as two features move apart; the participation index does not.
 
     Each row averages over `datasets` data sets from `synthetic.feature_pairs`.
     """

@@ -173,7 +173,7 @@ class Result:
     def explore(
         self, rule: Rule | None = None, *, outcome: str | None = None, show_cases: bool = False
     ) -> Any:
-        """An interactive folium map of a rule. It needs the `explore` extra, and the network to view."""
+        """An interactive map of a rule. It needs the `explore` extra, and the network."""
         row = self._findings.row_of(rule, outcome)
         return interactive.rule_page(self._findings, row, self._cases(show_cases))
 
@@ -204,9 +204,9 @@ class Result:
     def _cases(self, shown: bool) -> gpd.GeoDataFrame | None:
         if not shown or self._findings.settings.find == "patterns":
             return None
-        sampler = self._with_cases().engine.sampler
-        assert sampler is not None
-        return sampler.cases[["feature", "count", "geometry"]].reset_index(drop=True)
+        cases = self._with_cases().engine.cases
+        assert cases is not None
+        return cases.sampler.cases[["feature", "count", "geometry"]].reset_index(drop=True)
 
 
 def load_result(folder: PathLike) -> Result:

@@ -20,7 +20,7 @@ from geocoloc.errors import InputError, plural, require_choice
 from geocoloc.notes import gathering, note
 from geocoloc.reading.alignment import require_near
 from geocoloc.reading.columns import find_column, labels
-from geocoloc.reading.geometry import clean, lonlat_of, middles, require_kind
+from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
 from geocoloc.units import km_per_hour_in
@@ -66,7 +66,7 @@ class WindField:
         station: str | None = None,
     ) -> None:
         with gathering() as notes:
-            layer = clean(stations, "the wind stations")
+            layer = clean_companion(stations, "the wind stations")
             require_kind(layer, "points", "Give each station's place.")
             observed = station is not None
             readings = layer[["geometry"]].assign(
@@ -88,11 +88,14 @@ class WindField:
 
     def __repr__(self) -> str:
         speeds = self.stations["speed"]
-        return f"<WindField: {plural(len(speeds), 'station')}, {speeds.min():.1f} to {speeds.max():.1f} km/h>"
+        return (
+            f"<WindField: {plural(len(speeds), 'station')}, {speeds.min():.1f} to "
+            f"{speeds.max():.1f} km/h>"
+        )
 
     def at(self, places: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.DataFrame:
         """The speed and direction at each place."""
-        layer = clean(places, "the places", planar=self.stations.crs is None and places.crs is None)
+        layer = clean_companion(places, "the places")
         return pd.DataFrame(
             wind_over(self, layer), columns=["speed", "direction"], index=layer.index
         )
@@ -183,7 +186,7 @@ def _possible(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def _summarise(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Each station's mean speed and commonest of eight directions; on a tie, the first from north."""
+    """Mean speeds, and the commonest of eight directions: on a tie, the first from north."""
     xy = middles(readings)
     # Two stations may share a name.
     group = (

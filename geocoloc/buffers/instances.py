@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from geocoloc import decay as decays
-from geocoloc.arrays import Floats, Texts
+from geocoloc.arrays import Floats, Ints, Texts
 from geocoloc.buffers.releases import kilograms, places_of, yearly_releases, years
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.notes import note
@@ -98,6 +98,12 @@ def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> g
         joined.attrs = {}
         joined = with_origin(joined, name=role, first_row=1)
     return joined.assign(feature=one_spelling(labels(joined, "feature"), role))
+
+
+def numbered(instances: gpd.GeoDataFrame) -> tuple[list[str], Ints]:
+    """The features in Python's sort order, and each row's place among them."""
+    names, numbers = np.unique(instances["feature"].to_numpy(dtype=object), return_inverse=True)
+    return list(names), numbers
 
 
 def _check_sizing(
@@ -196,7 +202,8 @@ def _with_enough_sites(rows: gpd.GeoDataFrame, min_sites: int) -> gpd.GeoDataFra
     if names := sorted(set(features[rare])):
         note(
             f"{name_of(rows)}: left out {plural(rare.sum(), 'release')} of "
-            f"{plural(len(names), 'feature')} with under {min_sites} sites: {listing(names, most=200)}."
+            f"{plural(len(names), 'feature')} with under {min_sites} sites: "
+            f"{listing(names, most=200)}."
         )
     return rows[~rare]
 

@@ -1,6 +1,7 @@
 """`buffer`, and the way back from buffers to the instances that they carry."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -27,7 +28,7 @@ from geocoloc.reading.origin import notes_on, origin, with_origin
 from geocoloc.units import Distance
 from geocoloc.wind import WindField
 
-Buffers = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
+Buffers: TypeAlias = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
 
 _VERTICES = 128
 
@@ -143,7 +144,9 @@ def _rings(points: gpd.GeoDataFrame, radius: Floats) -> Floats:
 
 def instances_in(buffers: Buffers, role: str) -> list[gpd.GeoDataFrame]:
     """The instances that buffers carry, as a layer for each CRS in which they were made."""
-    given = list(buffers) if isinstance(buffers, list | tuple) else [buffers]
+    given: list[gpd.GeoDataFrame] = (
+        list(buffers) if isinstance(buffers, list | tuple) else [buffers]
+    )
     layers = []
     for each in given:
         _require_buffers(each, role)

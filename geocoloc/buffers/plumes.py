@@ -17,11 +17,12 @@ def ellipse(radius: float, stretch: float) -> tuple[float, float, float]:
     """
     major = radius + stretch
     minor = radius * (radius / major)
-    return major, minor, np.sqrt(max(major * major - minor * minor, 0.0)) / 2
+    # As a product, a² − b² is exactly 0 for a circle. The root would magnify any rounding.
+    return major, minor, np.sqrt((major - minor) * (major + minor)) / 2
 
 
 def wind_in_plane(instances: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
-    """Each instance's stretch for a gamma of 1, in the CRS's units, and its downwind unit vector."""
+    """The stretch for a gamma of 1, in the CRS's units, and the unit vector downwind."""
     crs, speed = instances.crs, instances["wind_speed"].to_numpy(dtype=float)
     downwind = np.tile([1.0, 0.0], (len(instances), 1))
     if (windy := speed > 0).any():

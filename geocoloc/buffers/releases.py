@@ -44,7 +44,8 @@ def kilograms(
         factors[rows] = kilograms_in(
             name, f"{name_of(layer)}, column {column!r}, {rows_text(layer, rows)},"
         )
-    return amounts * factors
+    converted: Floats = amounts * factors
+    return converted
 
 
 def years(layer: gpd.GeoDataFrame, year: str | None) -> Floats:

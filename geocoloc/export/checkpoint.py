@@ -39,7 +39,8 @@ class Checkpoint:
                 name for name, value in self._identity.items() if identity.get(name) != value
             ]:
                 raise InputError(
-                    f"The checkpoint {self._file} is from another run: {listing(changed, quote=False)} changed. {_START_AGAIN}"
+                    f"The checkpoint {self._file} is from another run: "
+                    f"{listing(changed, quote=False)} changed. {_START_AGAIN}"
                 )
 
     def __enter__(self) -> Self:
@@ -78,7 +79,8 @@ class Checkpoint:
             aside.replace(self._file)
         except OSError as error:
             raise OutputError(
-                f"The checkpoint {self._file} cannot be written ({error.strerror}). Choose another place."
+                f"The checkpoint {self._file} cannot be written ({error.strerror}). Choose another "
+                "place."
             ) from None
         self._saved_at = time.monotonic()
 
@@ -120,7 +122,7 @@ def _fingerprint(engine: Engine) -> str:
         elif type(value).__module__.startswith("geocoloc."):
             add(list(vars(value).values()))
 
-    add([engine.sources, engine.cases, engine.sampler, engine.mover])
-    if engine.sampler is not None:  # A user's function can be known only by what it draws.
-        add([engine.sampler.draw(stream(0, number)) for number in range(3)])
+    add([engine.sources, engine.cases, engine.mover])
+    if engine.cases is not None:  # A user's function can be known only by what it draws.
+        add([engine.cases.sampler.draw(stream(0, number)) for number in range(3)])
     return digest.hexdigest()

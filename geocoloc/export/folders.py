@@ -52,12 +52,13 @@ def check_writable(folder: PathLike, names: Iterable[str]) -> None:
         blocked = path.parent != target and (path.parent.is_symlink() or path.parent.is_file())
         if blocked or (os.path.lexists(path) and name not in ours):
             raise OutputError(
-                f"{path.parent if blocked else path} is in the way, and geocoloc did not write it. Move it, or choose another folder."
+                f"{path.parent if blocked else path} is in the way, and geocoloc did not write it. "
+                "Move it, or choose another folder."
             )
 
 
 def checkpoint_for(folder: Path) -> Path:
-    """Where a run keeps its checkpoint: beside its folder, or inside if only that can be written."""
+    """A run's checkpoint: beside its folder, or inside if only that can be written."""
     target = folder.resolve()
     beside = target.name and (not target.exists() or os.access(target.parent, os.W_OK))
     return target.with_name(f"{target.name}.checkpoint") if beside else target / "run.checkpoint"
@@ -86,7 +87,8 @@ def staged(folder: PathLike) -> Iterator[Path]:
             new.rename(target)
     except OSError as error:
         raise OutputError(
-            f"Writing to {target} failed ({error.strerror or error}), and it is as it was. Close any program that has its files open, and check the disk."
+            f"Writing to {target} failed ({error.strerror or error}), and it is as it was. Close "
+            "any program that has its files open, and check the disk."
         ) from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

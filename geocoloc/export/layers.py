@@ -69,7 +69,8 @@ def save_raster(findings: Findings, features: list[str], path: PathLike) -> Path
     try:
         if not write_raster(findings, features, aside):
             raise InputError(
-                f"No grid point is exposed to {listing(features)} together, so there is nothing to write."
+                f"No grid point is exposed to {listing(features)} together, so there is nothing to "
+                "write."
             )
         aside.rename(file)
     except OSError as error:

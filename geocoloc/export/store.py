@@ -103,9 +103,10 @@ def read(path: PathLike) -> Findings:
         record = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{folder} is in format {record['format_version']}, and this geocoloc reads up to {FORMAT_VERSION}. Upgrade geocoloc."
+                f"{folder} is in format {record['format_version']}, and this geocoloc reads up to "
+                f"{FORMAT_VERSION}. Upgrade geocoloc."
             )
-        layers = {
+        layers: dict[str, Any] = {
             name: gpd.read_parquet(folder / "data" / f"{name}.parquet")
             if name in record["layers"]
             else None
@@ -130,5 +131,6 @@ def read(path: PathLike) -> Findings:
         raise
     except Exception as error:  # JSON, zip and Parquet each fail in their own ways.
         raise InputError(
-            f"The result in {folder} is damaged or incomplete ({error}). Copy the whole folder, or run the study again."
+            f"The result in {folder} is damaged or incomplete ({error}). Copy the whole folder, or "
+            "run the study again."
         ) from None

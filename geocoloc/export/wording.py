@@ -63,7 +63,8 @@ def verdict(findings: Findings) -> str:
         # Once sources move, a combination that the real data lacks had its chance too.
         exposed = tested if settings.randomize == "cases" else findings.facts["combinations"]
         return (
-            f"{count} significant at {settings.alpha:g}, with no correction for their number. Chance alone could give "
+            f"{count} significant at {settings.alpha:g}, with no correction for their number. "
+            "Chance alone could give "
             f"about {figure(settings.alpha * exposed)}, and in a single study far more or fewer."
         )
     text = f"{count} significant at {settings.alpha:g}, after correcting for their number"
@@ -72,7 +73,10 @@ def verdict(findings: Findings) -> str:
     groups = table["group"].nunique()
     if groups == found:
         return f"{text}."
-    return f"{text}. They form {plural(groups, 'group')}. The data cannot tell a group's members apart, so its leader stands for them all."
+    return (
+        f"{text}. They form {plural(groups, 'group')}. The data cannot tell a group's members "
+        "apart, so its leader stands for them all."
+    )
 
 
 def leading_table(findings: Findings) -> tuple[str, pd.DataFrame]:
@@ -149,8 +153,10 @@ def reading(findings: Findings, row: int) -> str:
     )
     lie = " lie here," if "consequent" in values else ""
     return (
-        f"{figure(values['observed'])} {what}{lie} where chance would give {figure(values['expected'])}: "
-        f"{figure(values['ratio'])} times as many. Corrected for all {findings.noun}s, p = {figure(values['p_adjusted'])}"
+        f"{figure(values['observed'])} {what}{lie} where chance would give "
+        f"{figure(values['expected'])}: "
+        f"{figure(values['ratio'])} times as many. Corrected for all {findings.noun}s, p = "
+        f"{figure(values['p_adjusted'])}"
         f"{'' if values['significant'] else ', which is not reported as significant'}."
     )
 
@@ -160,21 +166,36 @@ def cautions(findings: Findings) -> list[str]:
     texts = ["A finding is an association on a map. It does not show a cause."]
     if findings.settings.find == "rules":
         texts += [
-            "Age, deprivation or anything else that varies from place to place can make an association, unless the population or the strata account for it.",
-            "People are taken to be spread evenly inside each area. If they crowd round the sources, the ratios are too high.",
-            "A buffer is a rough stand-in for exposure, and a ratio is not a relative risk. The best of many ratios also tends to overstate its effect.",
-            "Finding nothing does not show safety. `geocoloc power` estimates how large an effect this study could have found.",
+            (
+                "Age, deprivation or anything else that varies from place to place can make an "
+                "association, unless the population or the strata account for it."
+            ),
+            (
+                "People are taken to be spread evenly inside each area. If they crowd round the "
+                "sources, the ratios are too high."
+            ),
+            (
+                "A buffer is a rough stand-in for exposure, and a ratio is not a relative risk. "
+                "The best of many ratios also tends to overstate its effect."
+            ),
+            (
+                "Finding nothing does not show safety. `geocoloc power` estimates how large an "
+                "effect this study could have found."
+            ),
         ]
     elif findings.settings.randomize == "uniform":
         texts.append(
-            "The uniform null raises false alarms where features are clustered in themselves. The shift null allows for that."
+            "The uniform null raises false alarms where features are clustered in themselves. The "
+            "shift null allows for that."
         )
     if findings.settings.method == "paper":
         texts.append(
-            "The published test does not correct for the number of candidates, and reports many by chance. Prefer the calibrated method for findings."
+            "The published test does not correct for the number of candidates, and reports many "
+            "by chance. Prefer the calibrated method for findings."
         )
     else:
         texts.append(
-            "A group's members rise and fall together in simulations, so the data cannot say which of them matters."
+            "A group's members rise and fall together in simulations, so the data cannot say "
+            "which of them matters."
         )
     return texts

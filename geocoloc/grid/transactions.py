@@ -10,7 +10,7 @@ from rtree.index import Index
 from scipy import sparse
 
 from geocoloc.arrays import Floats, Ints, Records
-from geocoloc.buffers.instances import combine
+from geocoloc.buffers.instances import combine, numbered
 from geocoloc.buffers.outlines import Buffers, instances_in
 from geocoloc.compiled import kernel
 from geocoloc.crs import CRSLike, metres_per_unit
@@ -20,7 +20,7 @@ from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.grid.tiles import check_size, grid_indices, tiles_reached
 from geocoloc.notes import gathering
 from geocoloc.reading.alignment import project, working_crs
-from geocoloc.reading.geometry import clean, middles, require_kind
+from geocoloc.reading.geometry import clean_companion, middles, require_kind
 from geocoloc.units import Distance, distance
 
 
@@ -102,12 +102,10 @@ def transactions(
         raise InputError("Give either `spacing`, for a grid, or your own `points`.")
     with gathering():
         layers = instances_in(buffers, "buffers")
-        own = [] if points is None else [clean(points, "points", planar=layers[0].crs is None)]
+        own = [] if points is None else [clean_companion(points, "points")]
         working = working_crs([*layers, *own], crs, buffered=True)
         instances = combine(layers, working, "the buffers")
-        features, label = np.unique(
-            instances["feature"].to_numpy(dtype=object), return_inverse=True
-        )
+        features, label = numbered(instances)
         present = (instances["count"] > 0).to_numpy()
         if not present.any():
             raise InputError("Every buffer has a count of 0. Check the `count` column.")
@@ -116,14 +114,14 @@ def transactions(
             require_kind(own[0], "points", "Use their centroids, or a grid.")
             places = project(own[0], working)
             table = probabilities_at(shapes, middles(places)[:, None], len(features))
-            return Transactions(places.geometry, list(features), table)
+            return Transactions(places.geometry, features, table)
         step = distance(spacing, "spacing", planar=working is None) / metres_per_unit(working)
         check_size(shapes, step, "the layers")
         tiles = grid_indices(np.unique(tiles_reached(*shapes[:3], step)[1])) * step
         table = probabilities_at(shapes, tiles, len(features))
         covered = np.unique(table.indices)
         grid = gpd.GeoSeries.from_xy(*tiles.reshape(-1, 2)[covered].T, crs=working)
-        return Transactions(grid, list(features), sparse.csc_array(table.tocsr()[covered]))
+        return Transactions(grid, features, sparse.csc_array(table.tocsr()[covered]))
 
 
 def probabilities_at(shapes: Shapes, batches: Floats, labels: int) -> sparse.csc_array:

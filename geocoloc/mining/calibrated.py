@@ -78,6 +78,10 @@ def adjust(
     mean, squares = _pooled(runs, tally.mean, tally.squares, 1, observed, 0.0)
     variance = squares / (runs + 1)
     varies = variance > (TIE * mean) ** 2
+    # Where hardly a case is expected, a stray one looks huge against the tiny variance. Such tests
+    # would set every simulation's highest score, so they get at least a Poisson count's variance.
+    sparse = mean < runner.engine.settings.poisson_below
+    variance = np.where(sparse, np.maximum(variance, mean), variance)
     precision = np.divide(1, variance, out=np.zeros_like(variance), where=varies)
     (highest,) = runner.fold(
         "Correcting",
@@ -184,7 +188,8 @@ def _groups(runner: Runner, tests: Ints) -> Ints:
     ]
     if batches[-1].stop < runs:
         note(
-            f"So many are significant that groups rest on the first {batches[-1].stop:,} simulations."
+            f"So many are significant that groups rest on the first {batches[-1].stop:,} "
+            "simulations."
         )
     values = record(runner, tests, batches, np.float32)
     return _gather_groups(values)

@@ -1,4 +1,4 @@
-"""The simulation loop. Nulls plug in as a `sampler` of cases and a `mover` of sources.
+"""The simulation loop. Nulls plug in as a sampler of cases and a mover of sources.
 
 A *test* is one candidate with one outcome, numbered candidate × outcomes + outcome. Patterns
 count as having one outcome.
@@ -41,6 +41,15 @@ class Selection(NamedTuple):
     rows: Ints
 
 
+class Cases(NamedTuple):
+    """The cases, labelled by outcome, and the null that redraws them."""
+
+    sampler: Sampler
+    shapes: Shapes
+    # For counts by area: as the paper defines them, and with every area on a grid point.
+    footprints: tuple[Footprints, Footprints] | None
+
+
 @dataclass
 class Engine:
     """Measures the chosen statistic, in the real data or in simulations."""
@@ -50,18 +59,18 @@ class Engine:
     sources: Shapes
     cover: Cover
     candidates: Candidates
-    outcomes: int = 1
-    cases: Shapes | None = None
-    sampler: Sampler | None = None
-    mover: Mover | None = None
-    # For counts by area: as the paper defines them, and with every area on a grid point.
-    footprints: tuple[Footprints, Footprints] | None = None
+    cases: Cases | None  # Patterns have none.
+    mover: Mover | None
     # Simulated values are needed twice. Those that do not fit here are simply made again.
     memory: int = MEMORY_FOR_VALUES
     _remembered: dict[range, tuple[Ints, Floats]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "memory": 0, "_remembered": {}}  # A cluster manages its own memory.
+
+    @cached_property
+    def outcomes(self) -> int:
+        return 1 if self.cases is None else int(self.cases.shapes.records["label"].max()) + 1
 
     def select(self, tests: Ints) -> Selection:
         """Prepare to measure these tests."""
@@ -75,7 +84,7 @@ class Engine:
     @property
     def real_data(self) -> list[Floats]:
         """The real cases as a list of one data set, which is empty for patterns."""
-        return [] if self.sampler is None else [self.sampler.observed]
+        return [] if self.cases is None else [self.cases.sampler.observed]
 
     def supports(self, selection: Selection, data: list[Floats]) -> tuple[Floats, Floats]:
         """ExpSup of each test in one data set, and that of its features without the outcome."""
@@ -86,7 +95,7 @@ class Engine:
         self, selection: Selection, data: list[Floats], cover: Cover | None = None
     ) -> Floats:
         """The statistic of each test in each data set, shaped (tests, data sets)."""
-        confidence = self.settings.method == "paper" and self.sampler is not None
+        confidence = self.settings.method == "paper" and self.cases is not None
         alone, joint = self._totals(cover or self.cover, selection, data, highest=confidence)
         return joint / np.where(alone > 0, alone, np.inf)[:, None] if confidence else joint
 
@@ -129,10 +138,10 @@ class Engine:
         weights = 0.0
         if self.cases is not None:
             weights = min(
-                points_needed(self.cases, self.spacing),
+                points_needed(self.cases.shapes, self.spacing),
                 POINTS * len(self.cover.keys) * self.outcomes,
             )
-            weights += 4 * len(self.cases.records)
+            weights += 4 * len(self.cases.shapes.records)
         return 8 * (weights + len(self.candidates.parent) * self.outcomes)
 
     @property
@@ -142,9 +151,9 @@ class Engine:
         return int(np.clip(_BATCH_BYTES // max(self.bytes_per_simulation, 1), 4, longest))
 
     def _cases(self, rng: np.random.Generator) -> list[Floats]:
-        if self.sampler is None or self.settings.randomize == "sources":
+        if self.cases is None or self.settings.randomize == "sources":
             return self.real_data
-        return [self.sampler.draw(rng)]
+        return [self.cases.sampler.draw(rng)]
 
     def _totals(
         self, cover: Cover, selection: Selection, data: list[Floats], *, highest: bool
@@ -161,11 +170,11 @@ class Engine:
         """The data sets' cases on a cover's tiles."""
         if self.cases is None:
             return no_weights(len(cover.keys))
-        if self.footprints is not None:
+        if self.cases.footprints is not None:
             return weigh_counts(
-                cover, np.array(data), self.footprints[not highest], self.outcomes, highest
+                cover, np.array(data), self.cases.footprints[not highest], self.outcomes, highest
             )
-        records, pieces = self.cases.records, self.cases.pieces
+        records, pieces = self.cases.shapes.records, self.cases.shapes.pieces
         return weigh_points(
             cover, np.array(data), records, pieces, self.outcomes, self.spacing, highest
         )

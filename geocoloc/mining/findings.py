@@ -12,7 +12,7 @@ from geocoloc.arrays import Floats, Ints, Texts
 from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
-from geocoloc.mining import calibrated, paper
+from geocoloc.mining import calibrated, cautions, paper
 from geocoloc.mining.candidates import combinations
 from geocoloc.mining.disclosure import case_counts, shareable_backdrop
 from geocoloc.mining.problem import Problem
@@ -85,7 +85,8 @@ class Findings:
         if row not in self.simulated:
             early = " and set drop_early to false" if self.settings.method == "paper" else ""
             raise InputError(
-                f"The simulated values of {self.title(row)!r} were not kept. Raise `keep_simulations`{early}, and run again."
+                f"The simulated values of {self.title(row)!r} were not kept. Raise "
+                f"`keep_simulations`{early}, and run again."
             )
         return self.simulated[row]
 
@@ -106,11 +107,12 @@ class Findings:
                 raise InputError(f"Name at least one feature of the {self.noun}.")
             return sorted(set(rule))
         names = self.table[self.name_column]
-        meanings = {tuple(self.features_in(row)) for row in np.flatnonzero(names == rule)}
+        meanings = {tuple(self.features_in(row)) for row in names.index[names == rule]}
         meanings |= {(rule,)} if rule in self.features else set()
         if len(meanings) > 1:
             raise InputError(
-                f"{rule!r} could be {listing(map(list, meanings), quote=False)}. Give a list of features."
+                f"{rule!r} could be {listing(map(list, meanings), quote=False)}. Give a list of "
+                "features."
             )
         if not meanings:
             same_letters = [
@@ -162,7 +164,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
     if not exp_support.any():
         subject = (
             "No two features' buffers share"
-            if engine.sampler is None
+            if engine.cases is None
             else "No case's buffer and source's buffer share"
         )
         note(f"{subject} a grid point, so the table is empty. Check the radii and the coordinates.")
@@ -175,7 +177,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
     members = engine.candidates.members[family.tests[listed] // engine.outcomes]
     names = _names(members, problem.features)
     columns = {"exp_support": exp_support, **verdicts.columns}
-    if engine.sampler is None:
+    if engine.cases is None:
         table = pd.DataFrame({"pattern": pd.Series(names, dtype=str)})
     else:
         consequents = np.array(problem.outcomes, dtype=object)[
@@ -188,7 +190,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
         table[name] = columns[name][listed] if name in columns else np.nan
     table["group"] = table["group"].astype("Int64")
 
-    _note_slight_findings(table, settings)
+    cautions.slight_findings(table, settings)
 
     row = np.full(len(observed), -1)
     row[listed] = np.arange(len(listed))
@@ -197,9 +199,9 @@ def mine(problem: Problem, runner: Runner) -> Findings:
         None if problem.backdrop is None else problem.backdrop[["geometry"]].reset_index(drop=True)
     )
     counts = None
-    if engine.sampler is not None:
-        counts = case_counts(engine.sampler, backdrop, problem.sources)
-        backdrop = shareable_backdrop(engine.sampler, backdrop)
+    if engine.cases is not None:
+        counts = case_counts(engine.cases.sampler, backdrop, problem.sources)
+        backdrop = shareable_backdrop(engine.cases.sampler, backdrop)
     return Findings(
         settings,
         table,
@@ -222,21 +224,10 @@ def _names(members: Ints, features: list[str]) -> Texts:
     return names
 
 
-def _note_slight_findings(table: pd.DataFrame, settings: Settings) -> None:
-    by_cases = (settings.find, settings.method) == ("rules", "calibrated")
-    slight = table["significant"] & (table["observed" if by_cases else "exp_support"] < 1)
-    if slight.any():
-        measure = "one exposure-weighted case" if by_cases else "one grid point of support"
-        note(
-            f"Less than {measure} lies behind {slight.sum():,} of the significant "
-            f"{settings.find}: their buffers barely touch. `min_support` keeps such ones out."
-        )
-
-
 def family_of(problem: Problem) -> Ints:
     """Every test that the study makes, whatever was observed."""
     engine = problem.engine
-    if engine.sampler is None:
+    if engine.cases is None:
         return np.flatnonzero(engine.candidates.size > 1)
     return np.arange(len(engine.candidates.parent) * engine.outcomes)
 
@@ -246,10 +237,10 @@ def facts_of(problem: Problem) -> dict[str, Any]:
     engine = problem.engine
     cases = (
         {}
-        if engine.sampler is None
-        else engine.sampler.cases.groupby("feature")["count"].sum().to_dict()
+        if engine.cases is None
+        else engine.cases.sampler.cases.groupby("feature")["count"].sum().to_dict()
     )
-    smallest = 2 if engine.sampler is None else 1
+    smallest = 2 if engine.cases is None else 1
     return {
         "buffers": len(problem.sources),
         "cases": cases,

@@ -49,7 +49,7 @@ def sub_rules(findings: Findings, row: int) -> pd.DataFrame:
 
 
 def above_mean_confidence(findings: Findings) -> pd.DataFrame:
-    """The paper's baseline. The mean is over every combination, with 0 for those that never occur."""
+    """The paper's baseline. Its mean counts 0 for combinations that never occur."""
     if findings.settings.find != "rules":
         raise InputError("Patterns have no confidence, so there is no baseline to compare with.")
     confidence = findings.table["exp_confidence"]
@@ -79,7 +79,7 @@ def contributors(findings: Findings, row: int, engine: Engine | None) -> gpd.Geo
         return np.bincount(cover.labels, values.sum(axis=1), minlength=len(sources))
 
     shares = {"exposure_share": by_source(credit) / highest.prod(axis=0).sum()}
-    if engine is not None and engine.sampler is not None:
+    if engine is not None and engine.cases is not None:
         weights = engine.weigh(cover, engine.real_data, highest=False)
         column = sorted(findings.facts["cases"]).index(findings.table["consequent"].iloc[row])
         wanted = weights.column[weights.order] == column

@@ -33,7 +33,7 @@ def estimate_power(
     Trials keep the number of cases in each stratum, so one set of simulations serves them all.
     """
     engine, settings = problem.engine, problem.engine.settings
-    assert engine.sampler is not None
+    assert engine.cases is not None
     if not len(risks) or not all(1 <= risk <= _HIGHEST_RISK for risk in risks):
         raise InputError(
             f"relative_risk must be from 1 to {_HIGHEST_RISK}, not {listing(risks, quote=False)}."
@@ -45,7 +45,8 @@ def estimate_power(
     )
     if not match.any():
         raise InputError(
-            f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect of theirs can be found."
+            f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect "
+            "of theirs can be found."
         )
     label = problem.outcomes.index(outcome)
     test = int(match.argmax()) * engine.outcomes + label
@@ -59,7 +60,8 @@ def estimate_power(
         for first in range(0, trials, at_a_time):
             numbers = range(first, min(first + at_a_time, trials))
             data = [
-                engine.sampler.plant(stream(settings.seed, trial, 1), risk) for trial in numbers
+                engine.cases.sampler.plant(stream(settings.seed, trial, 1), risk)
+                for trial in numbers
             ]
             observed = np.ascontiguousarray(engine.measure(family, data).T)
             significant = adjust(runner, family, tally, observed)[1] <= settings.alpha
@@ -99,11 +101,11 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
 def _risk(engine: Engine, members: Ints, outcome: int, relative_risk: float) -> Risk:
     """Risk rises in step with exposure, from 1 with none to `relative_risk` with full exposure."""
     assert engine.cases is not None
-    affected = engine.cases.records["label"] == outcome
+    affected = engine.cases.shapes.records["label"] == outcome
     grid = joint_probability(engine.cover, members)
     by_area = None
-    if engine.footprints is not None:
-        areas, _, scale = engine.footprints[1]
+    if engine.cases.footprints is not None:
+        areas, _, scale = engine.cases.footprints[1]
         tiles = np.array([find_tile(engine.cover.lookup, key) for key in areas.keys])[
             block_tiles(areas)
         ]

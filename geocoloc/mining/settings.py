@@ -33,6 +33,7 @@ class Settings:
     simulations: int
     alpha: float
     min_support: float
+    poisson_below: float
     seed: int
     drop_early: bool
     keep_simulations: int
@@ -50,6 +51,7 @@ def resolve(
     simulations: int | None = None,
     alpha: float = 0.05,
     min_support: float = 0.0,
+    poisson_below: float = 0.25,
     seed: int | None = None,
     drop_early: bool = True,
     keep_simulations: int = 500,
@@ -57,12 +59,9 @@ def resolve(
     """Check what the user gave, and settle the rest."""
     require_choice("find", find, ["rules", "patterns"])
     require_choice("method", method, _SIMULATIONS)
+    counts_cases = (find, method) == ("rules", "calibrated")
     allowed = _RANDOMIZE[find, method]
-    if (
-        (find, method) == ("rules", "calibrated")
-        and randomize in _RANDOMIZE["rules", "paper"]
-        and randomize != "cases"
-    ):
+    if counts_cases and randomize in _RANDOMIZE["rules", "paper"] and randomize != "cases":
         raise InputError(
             f"randomize = {randomize!r} belongs to method = 'paper'. The calibrated method keeps "
             "sources where they are: leave randomize out."
@@ -74,8 +73,6 @@ def resolve(
     limits.SIMULATIONS.check(runs, "The study asks for", "Lower `simulations`.")
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise InputError(f"alpha is {alpha!r}. Give a number between 0 and 1, such as 0.05.")
-    if not isinstance(min_support, Real) or not 0 <= float(min_support) < np.inf:
-        raise InputError(f"min_support is {min_support!r}. Give a number, 0 or more.")
     return Settings(
         find=find,
         method=method,
@@ -85,11 +82,18 @@ def resolve(
         max_size=whole_number("max_size", max_size, 2 if find == "patterns" else 1),
         simulations=runs,
         alpha=float(alpha),
-        min_support=float(min_support),
+        min_support=_amount("min_support", min_support),
+        poisson_below=_amount("poisson_below", poisson_below) if counts_cases else 0.0,
         seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
         drop_early=_flag("drop_early", drop_early),
         keep_simulations=whole_number("keep_simulations", keep_simulations, 0),
     )
+
+
+def _amount(setting: str, value: float) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{setting} is {value!r}. Give a number, 0 or more.")
+    return float(value)
 
 
 def _flag(setting: str, value: bool) -> bool:

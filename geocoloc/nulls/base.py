@@ -20,7 +20,7 @@ from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
 # The chance, from 0 to 1, of keeping a draw for these rows of the cases at these places.
 Risk = Callable[[Ints, Floats], Floats]
 
-_MOST_IMPOSSIBLE = 0.1
+MOST_IMPOSSIBLE = 0.1
 
 
 class Sampler(ABC):
@@ -98,7 +98,7 @@ def without_impossible(cases: gpd.GeoDataFrame, impossible: Bools, where: str) -
     for outcome in cases["feature"].unique():
         of_outcome = (cases["feature"] == outcome).to_numpy()
         lost, total = counts[impossible & of_outcome].sum(), counts[of_outcome].sum()
-        if lost > _MOST_IMPOSSIBLE * total:
+        if lost > MOST_IMPOSSIBLE * total:
             raise InputError(
                 f"{name_of(cases)}: {lost:,.0f} of {total:,.0f} cases of {outcome!r} lie {where}, "
                 "where the null cannot put any. Use a null that covers them, or check both layers' "

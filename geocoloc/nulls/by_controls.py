@@ -6,11 +6,10 @@ import pandas as pd
 
 from geocoloc.arrays import Floats
 from geocoloc.errors import InputError
-from geocoloc.notes import gathering
 from geocoloc.nulls import base
 from geocoloc.reading.alignment import project
-from geocoloc.reading.geometry import clean, middles, require_kind
-from geocoloc.reading.origin import note_rows, notes_on, with_origin
+from geocoloc.reading.geometry import clean_companion, middles, require_kind
+from geocoloc.reading.origin import note_rows
 
 
 class Controls(base.Null):
@@ -26,14 +25,8 @@ class Controls(base.Null):
     """
 
     def __init__(self, controls: gpd.GeoDataFrame, *, strata: str | None = None) -> None:
-        with gathering() as notes:
-            if "source_wkb" in getattr(controls, "columns", []):
-                raise InputError(
-                    "Give the controls as points, not buffers. They take the cases' radius."
-                )
-            layer = clean(controls, "the controls", planar=getattr(controls, "crs", True) is None)
-            require_kind(layer, "points", "Give each control's place.")
-        self._controls, self._strata = with_origin(layer, notes=notes_on(layer) + notes), strata
+        self._controls, self._strata = clean_companion(controls, "the controls"), strata
+        require_kind(self._controls, "points", "Give their places: they take the cases' radius.")
 
     def __repr__(self) -> str:
         return f"by trading places with the controls{base.within_strata(self._strata)}"

@@ -55,7 +55,8 @@ class _Function(base.Null):
 class _Called(base.Sampler):
     def __init__(self, cases: gpd.GeoDataFrame, function: NullFunction) -> None:
         self.cases, self.observed, self.function = cases, middles(cases), function
-        if not np.array_equal(*(self.draw(np.random.default_rng(0)) for _ in range(2))):
+        once, again = (self.draw(np.random.default_rng(0)) for _ in range(2))
+        if not np.array_equal(once, again):
             raise InputError(
                 "The null function gave different places for the same `rng`, so no seed could "
                 "repeat the result. Take all its randomness from `rng`."

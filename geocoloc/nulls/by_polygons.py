@@ -13,14 +13,14 @@ from geocoloc.nulls import base
 from geocoloc.nulls.ground import Ground
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
-from geocoloc.reading.geometry import clean, geometry_of, middles, require_kind
+from geocoloc.reading.geometry import clean_companion, geometry_of, middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
 
 
 def polygon_layer(layer: gpd.GeoDataFrame, role: str) -> gpd.GeoDataFrame:
-    """A clean layer of polygons. One without a CRS passes here, and must later meet planar data."""
+    """A clean layer of polygons."""
     with gathering() as notes:
-        layer = clean(layer, role, planar=getattr(layer, "crs", True) is None)
+        layer = clean_companion(layer, role)
         has_area = shapely.area(geometry_of(layer)) > 0
         if has_area.mean() > 0.5:
             layer = leave_out(layer, ~has_area, "with no area")
@@ -116,7 +116,10 @@ class Population(base.Null):
         self._population, self._strata, self._urban = population, strata, urban
 
     def __repr__(self) -> str:
-        return f"among the municipalities, by {self._population!r}{base.within_strata(self._strata or self._urban)}"
+        return (
+            "among the municipalities, by "
+            f"{self._population!r}{base.within_strata(self._strata or self._urban)}"
+        )
 
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._areas] if self._region is None else [self._areas, self._region]

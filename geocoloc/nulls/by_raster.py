@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Bools, Floats
+from geocoloc.arrays import Bools, Floats, Ints
 from geocoloc.crs import CRSLike, transform, transform_xy
 from geocoloc.errors import InputError
 from geocoloc.notes import gathering
@@ -82,11 +82,10 @@ class _InCells(base.Sampler):
 
 
 def _near_people(cases: gpd.GeoDataFrame, raster: PopulatedCells) -> Bools:
-    def pixels(xy: Floats) -> Floats:
+    def pixels(xy: Floats) -> Ints:
         found = raster.pixels(transform_xy(xy, cases.crs, raster.crs))
-        return np.floor(np.clip(np.nan_to_num(found, nan=-1), -1, [raster.width, 2**31])).astype(
-            int
-        )
+        whole: Ints = np.floor(np.clip(np.nan_to_num(found, nan=-1), -1, [raster.width, 2**31]))
+        return whole.astype(int)
 
     xy, reach = middles(cases), base.reach_of(cases)
     column, row = pixels(xy).T

@@ -13,7 +13,7 @@ _MOST_VERTICES = 200
 
 
 class Ground:
-    """Draws a polygon in proportion to its weight, within a stratum, then a place uniformly in it."""
+    """Draws a polygon by its weight, within a stratum, then a place uniformly in it."""
 
     def __init__(self, polygons: Geometries, weights: Floats, strata: Ints) -> None:
         corners, owner = _triangles(polygons)

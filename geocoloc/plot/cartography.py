@@ -26,7 +26,7 @@ _PATCH = 16
 
 
 def view_of(bounds: Floats, margin: float = 0.05) -> View:
-    """A view round some bounding boxes that is neither a strip nor a tower, with room for the scale."""
+    """A view round some boxes, neither a strip nor a tower, with room for the scale bar."""
     boxes = np.reshape(bounds, (-1, 4))
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     longest = (high - low).max() or 1.0

@@ -30,7 +30,7 @@ def size_for_rows(rows: int) -> tuple[float, float]:
 def decay(
     decays: Mapping[str, Decay] | None = None, *, radius: Distance = "8 km", ax: Axes | None = None
 ) -> Axes:
-    """Chart decays, given by their labels, across a buffer without wind. By default, the named ones."""
+    """Chart labelled decays across a buffer without wind. By default, the named ones."""
     decays = decays or {name: name for name in ("cosine", "linear", "none")}
     ax, metres = canvas.axes(ax, CHART_SIZE), distance(radius, "radius")
     x, (unit, per_unit) = np.linspace(0, 1.05, 1051), ("km", 1000) if metres >= 1000 else ("m", 1)
@@ -119,7 +119,10 @@ def remaining_chart(remaining: pd.Series, ax: Axes | None) -> Axes:
     canvas.entitle(
         ax,
         "Candidates left",
-        f"From {remaining.iloc[0]:,} in the first simulation to {remaining.iloc[-1]:,} in the last.",
+        (
+            f"From {remaining.iloc[0]:,} in the first simulation to {remaining.iloc[-1]:,} in the "
+            "last."
+        ),
     )
     canvas.tidy_chart(ax, "Simulation", "Candidates measured")
     return ax
@@ -148,7 +151,8 @@ def agreement_chart(found: pd.DataFrame, noun: str, ax: Axes | None) -> Axes:
     canvas.entitle(
         ax,
         f"Which {noun}s hold",
-        f"{int(found.all(axis=1).sum()):,} of {len(found):,} hold under all {len(variants)} variants."
+        f"{int(found.all(axis=1).sum()):,} of {len(found):,} hold under all {len(variants)} "
+        "variants."
         + (f" The {_MOST_SETS} largest sets are shown." if sets.sum() < len(found) else ""),
     )
     canvas.tidy_chart(ax, f"{noun.capitalize()}s found")

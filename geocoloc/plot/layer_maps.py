@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.buffers.instances import combine
+from geocoloc.buffers.instances import combine, numbered
 from geocoloc.buffers.outlines import Buffers, instances_in, outlined
 from geocoloc.errors import InputError, plural
 from geocoloc.grid.shapes import shapes_of
@@ -46,7 +46,7 @@ def buffers(
     outlines = geometry_of(outlined(instances))
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(shapely.bounds(outlines))
     _draw_backdrop(ax, backdrop, instances, view)
-    features, label = np.unique(instances["feature"].to_numpy(dtype=object), return_inverse=True)
+    features, label = numbered(instances)
     if len(features) > len(COLOURS):
         names, label = [f"any of {len(features)} features"], np.zeros_like(label)
     else:
@@ -128,7 +128,9 @@ def wind(
         width=0.012,
         zorder=3,
     )
-    ax.scatter(*xy.T, s=13, color=VERMILION, edgecolor="white", linewidth=0.4, zorder=4)
+    ax.scatter(
+        xy[:, 0], xy[:, 1], s=13, color=VERMILION, edgecolor="white", linewidth=0.4, zorder=4
+    )
     cartography.colour_bar(ax, arrows, "Mean speed (km/h)")
     canvas.legend(
         ax,

@@ -221,7 +221,7 @@ def _best_view(xy: Floats, weight: Floats, radius: float) -> View:
 def _draw_cases(
     ax: Axes, findings: Findings, outcome: str | None, cases: gpd.GeoDataFrame | None, view: View
 ) -> list[Entry]:
-    """Circles in proportion to the published counts, or to the cases themselves if they are given."""
+    """Circles in proportion to the published counts, or to the cases if they are given."""
     assert findings.case_counts is not None
     if cases is None:
         layer = findings.case_counts[findings.case_counts["outcome"] == outcome]
@@ -249,8 +249,10 @@ def _draw_cases(
     per_case = min(420 / counts.max(), 4000 / counts.sum(), 14)
     face, edge = canvas.tint(VERMILION, 0.35), canvas.tint("#8c2d00", 0.9)
     order = np.argsort(-counts)
+    x, y = shapely.get_coordinates(anchors[shown])[order].T
     ax.scatter(
-        *shapely.get_coordinates(anchors[shown])[order].T,
+        x,
+        y,
         s=per_case * counts[order],
         facecolor=[face],
         edgecolor=[edge],
@@ -273,7 +275,7 @@ def _draw_cases(
 
 
 def _name_sources(ax: Axes, sources: gpd.GeoDataFrame, view: View) -> None:
-    """Label each source on the first side where the text is clear of the others and of the frame."""
+    """Label each source on the first side that is clear of the others and of the frame."""
     from matplotlib.patheffects import withStroke
 
     xy = (middles(sources) - view[:2]) / (view[3] - view[1])

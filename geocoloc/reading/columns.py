@@ -80,7 +80,8 @@ def labels(table: pd.DataFrame, column: str, *, fold_case: bool = False) -> Text
     """A column as tidy text."""
     codes, cells = pd.factorize(table[column])
     texts = [label(cell).casefold() if fold_case else label(cell) for cell in cells]
-    return np.array([*texts, ""], dtype=object)[codes]
+    rows: Texts = np.array([*texts, ""], dtype=object)[codes]
+    return rows
 
 
 def flags(table: pd.DataFrame, column: str) -> Floats:

@@ -11,7 +11,7 @@ from geocoloc.arrays import Floats
 from geocoloc.crs import WGS84
 from geocoloc.errors import InputError, listing
 from geocoloc.reading.columns import find_column, heading_key, labels, optional_column
-from geocoloc.reading.numbers import numbers, plain_values, readings
+from geocoloc.reading.numbers import by_row, numbers, plain_values, readings
 from geocoloc.reading.origin import name_of
 
 _LONGITUDES = ["longitude", "lon", "lng", "long", "longitude (x)", "longitude dd", "lon dd"]
@@ -50,7 +50,7 @@ def _angles(table: pd.DataFrame, column: str, hemispheres: str) -> Floats:
         return numbers(table, column)
     codes, cells = pd.factorize(table[column])
     if (plain := plain_values(cells)) is not None:
-        return np.append(plain, np.nan)[codes]
+        return by_row(plain, codes)
     angles = np.array([degrees(cell, hemispheres) for cell in cells])
     if np.isnan(angles).all() and not all(np.isnan(degrees(cell)) for cell in cells):
         raise InputError(
@@ -59,7 +59,7 @@ def _angles(table: pd.DataFrame, column: str, hemispheres: str) -> Floats:
         )
     for n in np.flatnonzero(np.isnan(angles)):  # Exponents, or projected numbers to refuse later.
         angles[n] = next(iter(readings(cells[n]).values()), np.nan)
-    return np.append(angles, np.nan)[codes]
+    return by_row(angles, codes)
 
 
 def locate(

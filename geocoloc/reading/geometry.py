@@ -1,5 +1,7 @@
 """Cleaning a layer's geometry, whether it came from a file or from the user."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -7,7 +9,8 @@ import shapely
 from geocoloc.arrays import Bools, Floats, Geometries
 from geocoloc.crs import WGS84, transform_xy
 from geocoloc.errors import InputError
-from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, with_origin
+from geocoloc.notes import gathering
+from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, origin, with_origin
 
 EARTH_KM = 6371.0
 # The usual slips in typing a place, each as the matrix that undoes it.
@@ -54,6 +57,16 @@ def clean(
             "far from all the others; look for swapped coordinates or a lost minus sign",
         )
     return repair(layer)
+
+
+def clean_companion(layer: gpd.GeoDataFrame | gpd.GeoSeries, role: str) -> gpd.GeoDataFrame:
+    """`clean` for a layer that goes with others, keeping its notes on it.
+
+    Without a CRS it passes as planar, and is refused later if the others are not.
+    """
+    with gathering() as notes:
+        layer = clean(layer, role, planar=_as_layer(layer, role).crs is None)
+    return with_origin(layer, notes=notes_on(layer) + notes)
 
 
 def geometry_of(layer: gpd.GeoDataFrame) -> Geometries:
@@ -131,7 +144,7 @@ def require_kind(layer: gpd.GeoDataFrame, kind: str, why: str) -> None:
         raise InputError(f"{name_of(layer)} must hold {kind}, but has a {found}. {why}")
 
 
-def _as_layer(layer: object, role: str) -> gpd.GeoDataFrame:
+def _as_layer(layer: Any, role: str) -> gpd.GeoDataFrame:
     if isinstance(layer, gpd.GeoSeries):
         layer = gpd.GeoDataFrame(geometry=layer)
     if not isinstance(layer, gpd.GeoDataFrame) or layer.active_geometry_name not in layer:
@@ -169,9 +182,8 @@ def _unwrapped(geometry: Geometries) -> Geometries:
 
 def _on_sphere(lonlat: Floats) -> Floats:
     lon, lat = np.radians(lonlat).T
-    return EARTH_KM * np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
+    ring = EARTH_KM * np.cos(lat)
+    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), EARTH_KM * np.sin(lat)])
 
 
 def _strays(lonlat: Floats) -> Bools:

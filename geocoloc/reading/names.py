@@ -50,7 +50,7 @@ def _cas_behind_date(text: str) -> set[str] | None:
 
 
 def cas_numbers(table: pd.DataFrame, column: str) -> Texts:
-    """A column of CAS numbers, with those that became dates put back where the check digit agrees."""
+    """CAS numbers, with those that became dates put back where the check digit agrees."""
     names = labels(table, column)
     dates = {name: found for name in set(names) if (found := _cas_behind_date(name)) is not None}
     mended = {name: min(found) for name, found in dates.items() if len(found) == 1}

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats
+from geocoloc.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.reading.origin import name_of, origin, rows_text
 
@@ -49,6 +49,11 @@ def readings(cell: object) -> dict[str, float]:
     return found
 
 
+def by_row(values: Floats | list[float], codes: Ints) -> Floats:
+    """From the values of distinct cells back to rows. The code −1 is a missing cell."""
+    return np.append(values, np.nan)[codes]
+
+
 def plain_values(cells: Iterable[object]) -> Floats | None:
     """The quick way through a column of blanks and numbers such as -1.5. None for any other."""
     texts = list(map(str, cells))
@@ -74,7 +79,7 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         *map(origin(table).get, ["decimal", "dots_may_group"]),
     )
     if stated != "," and not dots_may_group and (plain := plain_values(cells)) is not None:
-        return np.append(plain, np.nan)[codes]
+        return by_row(plain, codes)
     found = [readings(cell) for cell in cells]
 
     def refuse(position: int, problem: str) -> InputError:
@@ -95,7 +100,7 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
             raise refuse(
                 n, f"could be {each['.']:g} or {each[',']:g}. Set `decimal` to '.' or ','."
             )
-    return np.array([each.get(mark or ".", np.nan) for each in found] + [np.nan])[codes]
+    return by_row([each.get(mark or ".", np.nan) for each in found], codes)
 
 
 def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

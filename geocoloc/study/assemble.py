@@ -38,7 +38,7 @@ class Assembly:
     def problem(self, seed: int | None) -> Problem:
         """Read everything, and lay it on the grid."""
         study = self.study
-        options = study.test.given(*schema.Test.model_fields) | {"seed": seed}
+        options: dict[str, Any] = study.test.given(*schema.Test.model_fields) | {"seed": seed}
         settings = resolve(planar=is_planar(study.crs), **options)
         self._check_tables()
         if study.wind is not None:
@@ -68,7 +68,8 @@ class Assembly:
         if study.test.find == "patterns":
             if unused := ["[cases]"] * (study.cases is not None) + ways:
                 raise InputError(
-                    f"Patterns have no outcome, so {listing(unused, quote=False)} would go unused. Give only [[sources]] and a [region]."
+                    f"Patterns have no outcome, so {listing(unused, quote=False)} would go unused. "
+                    "Give only [[sources]] and a [region]."
                 )
             return
         if study.cases is None:
@@ -79,11 +80,13 @@ class Assembly:
             ways.append("`population` in [cases]")
         if len(ways) > 1:
             raise InputError(
-                f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. Keep one."
+                f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. "
+                "Keep one."
             )
         if study.cases.strata and not (study.cases.population or study.controls):
             raise InputError(
-                "`strata` in [cases] goes with its `population` or with [controls]. For municipalities, set it there."
+                "`strata` in [cases] goes with its `population` or with [controls]. For "
+                "municipalities, set it there."
             )
 
     def _path(self, text: str, *, monthly: bool = False) -> Path:
@@ -143,7 +146,8 @@ class Assembly:
             return [make_instances(layer, count=table.count, **options)]
         if table.name or table.feature or not table.count:
             raise InputError(
-                "With a list as `count`, each column is an outcome under its own name. Leave out `name` and `feature`."
+                "With a list as `count`, each column is an outcome under its own name. Leave out "
+                "`name` and `feature`."
             )
         return [
             make_instances(layer, count=column, name=column, **options)

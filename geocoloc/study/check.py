@@ -51,14 +51,22 @@ def check_study(
     threads = thread_count(jobs)
     lines = {
         "Working CRS": crs_name(crs),
-        "Sources": f"{plural(facts['buffers'], 'buffer')} of {plural(len(problem.features), 'feature')}",
+        "Sources": (
+            f"{plural(facts['buffers'], 'buffer')} of {plural(len(problem.features), 'feature')}"
+        ),
         "Cases": cases_text(facts),
         "Wind": plural(len(assembly.wind.stations), "station") if assembly.wind else "none",
         "Null": facts["null"],
-        "Grid": f"{plural(facts['grid_points'], 'point')} in the sources' buffers, {length(settings.spacing)} apart",
+        "Grid": (
+            f"{plural(facts['grid_points'], 'point')} in the sources' buffers, "
+            f"{length(settings.spacing)} apart"
+        ),
         "Candidates": f"{facts['candidates']:,}, of up to {plural(settings.max_size, 'feature')}",
         "Test": f"{settings.method}, {plural(settings.simulations, 'simulation')}",
-        "Memory": f"about {_memory(problem.engine, facts['candidates'], threads) / 1e9:.1f} GB on {plural(threads, 'thread')}",
+        "Memory": (
+            f"about {_memory(problem.engine, facts['candidates'], threads) / 1e9:.1f} GB on "
+            f"{plural(threads, 'thread')}"
+        ),
     }
     tables = (table.rename_axis(None).to_string() for table in (files, features))
     overview = "\n".join(f"{name:<12} {text}" for name, text in lines.items())

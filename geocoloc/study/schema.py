@@ -93,6 +93,7 @@ class Test(Table):
     simulations: int | None = None
     alpha: float | None = None
     min_support: float | None = None
+    poisson_below: float | None = None
     seed: int | None = None
     drop_early: bool | None = None
     keep_simulations: int | None = None
@@ -175,7 +176,10 @@ def _problem(error: Mapping[str, Any]) -> tuple[str, str]:
             if homes
             else suggestion(key, model.model_fields)
         )
-        sentence = f"{place} has the unknown key {key!r}.{hint or f' It takes {listing(model.model_fields, most=30)}.'}"
+        sentence = (
+            f"{place} has the unknown key "
+            f"{key!r}.{hint or f' It takes {listing(model.model_fields, most=30)}.'}"
+        )
     elif model is Study and key in TABLES:
         heading = "[[sources]]" if key == "sources" else f"[{key}]"
         sentence = f"the study needs a table headed {heading}, written just so."

@@ -80,40 +80,38 @@ def landscape(rng: np.random.Generator, area: float) -> Landscape:
     rank = np.arange(count) / area + 1
     children = np.round(_LARGEST_CITY * np.where(rank < 3, 1 / rank**0.3, 0.5 / rank**1.25))
     radii = 0.9 + np.sqrt(children) / 35
-    options = _settled(rng, border.buffer(-25), 12 * count, scale)
+    options = _settled(rng, border.buffer(-25), 72 * count, scale)
     centres = np.empty((count, 2))
     for town in range(count):
         centres[town] = options[0]
-        room = 2 * radii[town] + (120 if rank[town] < 3 else 14)
-        options = options[
-            np.hypot(*(options - options[0]).T) > (room if town < 2 else 2.8 * radii[town] + 12)
-        ]
+        room = 2 * radii[town] + 120 * min(scale, 1) if town < 2 else 2.8 * radii[town] + 12
+        options = options[np.hypot(*(options - options[0]).T) > room]
     towns = blobs(rng, centres, radii)
 
-    bend = ripples(rng, [150, 45], 0.011)
-    seeds = shapely.multipoints(_settled(rng, border, round(_COUNTIES * area), 2.2 * scale))
+    bend, counties = ripples(rng, [150, 45], 0.011), round(_COUNTIES * area)
+    seeds = shapely.multipoints(_settled(rng, border, 6 * counties, 2.2 * scale)[:counties])
     edges = shapely.voronoi_polygons(seeds, extend_to=border.buffer(60), only_edges=True)
     edges = shapely.transform(shapely.segmentize(edges, 7), lambda xy: xy + bend(xy))
     faces = shapely.get_parts(shapely.polygonize([shapely.union_all([edges, border.boundary])]))
     faces = faces[
         shapely.contains(border, shapely.point_on_surface(faces)) & (shapely.area(faces) > 1)
     ]
-    counties = shapely.difference(faces, shapely.union_all(towns))
+    rural = shapely.difference(faces, shapely.union_all(towns))
     return Landscape(
-        border, centres, children, towns, counties, _roads(rng, centres[: count // 2], border)
+        border, centres, children, towns, rural, _roads(rng, centres[: count // 2], border)
     )
 
 
 def _settled(
     rng: np.random.Generator, polygon: shapely.Polygon, count: int, scale: float
 ) -> Floats:
-    """Places that crowd along a southern corridor and thin out to the north."""
-    xy = places_in(rng, polygon, 6 * count)
+    """Places in an order that favours a southern corridor, and leaves the north for last."""
+    xy = places_in(rng, polygon, count)
     appeal = 0.04 + np.exp(
         -(((xy[:, 0] - 70 * scale) / (130 * scale)) ** 2)
         - ((xy[:, 1] + 170 * scale) / (230 * scale)) ** 2
     )
-    chosen: Floats = xy[np.argsort(rng.exponential(size=len(xy)) / appeal**2)[:count]]
+    chosen: Floats = xy[np.argsort(rng.exponential(size=len(xy)) / appeal**2)]
     return chosen
 
 

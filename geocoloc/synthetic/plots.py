@@ -46,7 +46,7 @@ def seven_chemicals(seed: int) -> gpd.GeoDataFrame:
 
 
 def feature_pairs(seed: int, *, distance: tuple[float, float]) -> gpd.GeoDataFrame:
-    """The paper's second experiment: 30 points of f1, each with an f2 at a distance in this range."""
+    """The paper's second experiment: 30 points of f1, each with an f2 this far from it."""
     rng = np.random.default_rng(seed)
     first = rng.uniform(0, _SIDE, (30, 2))
     return _layer(f1=first, f2=_displaced(rng, first, rng.uniform(*distance, 30)))
@@ -55,7 +55,7 @@ def feature_pairs(seed: int, *, distance: tuple[float, float]) -> gpd.GeoDataFra
 def independent_features(
     seed: int, *, features: int = 5, points: int = 60, clusters: int | None = None
 ) -> gpd.GeoDataFrame:
-    """Features with no tie to each other: each spread evenly, or round its own `clusters` centres."""
+    """Independent features: each spread evenly, or round its own `clusters` centres."""
     rng = np.random.default_rng(seed)
 
     def places() -> Floats:

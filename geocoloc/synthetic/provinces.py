@@ -28,7 +28,8 @@ _CHEMICALS = (
     "benzene;toluene;PM2.5;nitrogen oxides;carbon monoxide;sulphur dioxide;xylene;n-hexane;ammonia;"
     "hydrogen sulphide;methanol;formaldehyde;ethylbenzene;cyclohexane;carbon disulphide;"
     "carbonyl sulphide;ethylene;propylene;acetaldehyde;acrolein;1,3-butadiene;naphthalene;styrene;"
-    "phenol;cumene;chlorine;hydrochloric acid;sulphuric acid;hydrogen fluoride;lead;mercury;cadmium;"
+    "phenol;cumene;chlorine;hydrochloric acid;sulphuric acid;hydrogen "
+    "fluoride;lead;mercury;cadmium;"
     "arsenic;nickel;manganese;zinc;copper;hexavalent chromium;vanadium;selenium;isopropyl alcohol;"
     "methyl ethyl ketone;ethylene glycol;dichloromethane;trichloroethylene;1,2,4-trimethylbenzene;"
     "polycyclic aromatic hydrocarbons"
@@ -96,7 +97,8 @@ def province(
         relative_risk >= 1 and chemicals >= 2 and releases >= max(200, 3 * chemicals) and cases >= 1
     ):
         raise InputError(
-            "A province needs a relative_risk of 1 or more, 2 chemicals, 200 releases with 3 for each chemical, and a case."
+            "A province needs a relative_risk of 1 or more, 2 chemicals, 200 releases with 3 for "
+            "each chemical, and a case."
         )
     rng = np.random.default_rng(seed)
     land = landscape(rng, releases / _PAPER_RELEASES)

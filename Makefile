@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test examples lint
+
+demo: $(VENV)/.installed
+	$(BIN)/geocoloc run sample_data/province/study.toml --out results/demo
+
+test: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pytest --numprocesses 2 -m "not examples"
+
+# The notebooks, the code in the README and the manual, and installing from a wheel and from git.
+examples: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pytest -m examples
+
+lint: $(VENV)/.installed-for-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-for-tests: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[explore,dask,test]"
+	touch $@
+
+$(VENV)/.installed-for-lint: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pip install --quiet --editable ".[lint]"
+	touch $@

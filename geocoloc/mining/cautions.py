@@ -1,0 +1,76 @@
+"""Notes on a study's design that could mislead its reader."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocoloc.arrays import Geometries, Records
+from geocoloc.errors import listing, plural
+from geocoloc.grid.cover import Cover
+from geocoloc.mining.settings import Settings
+from geocoloc.notes import note
+
+
+def small_buffers(records: Records, spacing: float, role: str, consequence: str = "") -> None:
+    """Buffers that can fall between grid points."""
+    small = (records["radius"] < spacing) & (records["dimension"] < 2)
+    if small.any():
+        note(
+            f"{small.sum():,} of the {role}' {len(small):,} buffers have a radius below the grid's "
+            f"spacing, so it sees them roughly or not at all.{consequence} A smaller `spacing` "
+            "would show them."
+        )
+
+
+def unseen_features(features: list[str], cover: Cover) -> None:
+    """Features that fall between grid points altogether."""
+    if unseen := np.delete(features, cover.labels).tolist():
+        note(
+            f"No grid point lies in any buffer of {listing(unseen, most=50)}, so nothing can be "
+            "found there. Lower `spacing`."
+        )
+
+
+def few_simulations(settings: Settings) -> None:
+    """A level that no p-value can reach."""
+    if 1 / (settings.simulations + 1) > settings.alpha:
+        note(
+            f"With {plural(settings.simulations, 'simulation')} no p-value can reach alpha = "
+            f"{settings.alpha:g}, so nothing can be significant. Use at least "
+            f"{np.ceil(1 / settings.alpha - 1):.0f} simulations."
+        )
+
+
+def unmoved_features(features: list[str], records: Records) -> None:
+    """Features that permuting cannot move."""
+    kinds = pd.Series(records["label"]).groupby(records["dimension"]).unique()
+    if alone := sorted(features[labels[0]] for labels in kinds if len(labels) == 1):
+        note(
+            "Features are permuted only among places of the same kind (points, lines or "
+            f"polygons). With none to trade with, these stay where they are: {listing(alone)}."
+        )
+
+
+def long_shapes(records: Records, region: Geometries) -> None:
+    """Shapes too large to move freely in the region."""
+    west, south, east, north = shapely.bounds(region[0])
+    share = np.maximum(
+        records["half_width"] / (east - west), records["half_height"] / (north - south)
+    )
+    if (2 * share > 0.2).any():
+        note(
+            "Some lines or polygons span over a fifth of the region. Moved whole, they partly "
+            "leave it, so their p-values are rough."
+        )
+
+
+def slight_findings(table: pd.DataFrame, settings: Settings) -> None:
+    """Significant rows that rest on almost nothing."""
+    by_cases = (settings.find, settings.method) == ("rules", "calibrated")
+    slight = table["significant"] & (table["observed" if by_cases else "exp_support"] < 1)
+    if slight.any():
+        measure = "one exposure-weighted case" if by_cases else "one grid point of support"
+        note(
+            f"Less than {measure} lies behind {slight.sum():,} of the significant {settings.find}: "
+            "their buffers barely touch. `min_support` keeps such ones out."
+        )

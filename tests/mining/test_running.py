@@ -1,0 +1,171 @@
+"""The same seed gives the same result, however the work is spread or interrupted."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import geocoloc as gcl
+from geocoloc.cli import main
+from geocoloc.export import checkpoint
+from geocoloc.mining import calibrated, engine, runner
+from tests.helpers import refused, small_study
+
+METHODS = [{"method": "calibrated", "simulations": 1999}, {"method": "paper", "simulations": 399}]
+LONG = {"simulations": 29_999}
+
+
+def run(study, changes, **options):
+    return gcl.run_study(study, changes=changes, progress=False, **options)
+
+
+def assert_identical(first, second):
+    pd.testing.assert_frame_equal(first.rules, second.rules, check_exact=True)
+    assert first.rules["significant"].any()
+    assert first.simulated().tolist() == second.simulated().tolist()
+
+
+def interrupt_after(monkeypatch, batches):
+    """Ctrl-C in the main thread. Returns the list of batches that finish."""
+    real, finished = runner.Runner.map, []
+
+    def interrupted(self, stage, *arguments):
+        for answer in real(self, stage, *arguments):
+            if len(finished) == batches:
+                raise KeyboardInterrupt
+            finished.append(stage)
+            yield answer
+
+    monkeypatch.setattr(runner.Runner, "map", interrupted)
+    return finished
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("changes", METHODS)
+def test_threads_and_a_cluster_agree(study, cluster, changes):
+    alone = run(study, changes, jobs=1)
+    assert_identical(alone, run(study, changes, jobs=2))
+    assert_identical(alone, run(study, changes, client=cluster))
+
+
+def test_the_command_line_reaches_a_scheduler(study, cluster, tmp_path):
+    arguments = [
+        "run",
+        str(study),
+        "--out",
+        str(tmp_path / "out"),
+        "--no-maps",
+        "--scheduler",
+        cluster.scheduler.address,
+    ]
+    before = cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    assert CliRunner().invoke(main, arguments).exit_code == 0
+    assert cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
+    assert_identical(run(study, {}), gcl.load_result(tmp_path / "out"))
+
+
+def test_a_worker_killed_midway_changes_nothing(study, cluster, monkeypatch):
+    expected = run(study, METHODS[0])
+    victim, real, merged = min(cluster.run(os.getpid).values()), calibrated._add_tally, []
+
+    def kill_a_worker(*arguments):
+        merged.append(True)
+        if len(merged) == 10:
+            os.kill(victim, signal.SIGKILL)
+        return real(*arguments)
+
+    monkeypatch.setattr(calibrated, "_add_tally", kill_a_worker)
+    assert_identical(expected, run(study, METHODS[0], client=cluster))
+    assert victim not in cluster.run(os.getpid).values()
+
+
+def test_values_that_do_not_fit_in_memory_are_made_again(study, monkeypatch):
+    remembered = run(study, METHODS[0])
+    monkeypatch.setattr(
+        engine.Engine,
+        "__init__",
+        lambda self, *a, real=engine.Engine.__init__: real(self, *a, memory=0),
+    )
+    assert_identical(remembered, run(study, METHODS[0]))
+
+
+@pytest.mark.parametrize("changes", METHODS)
+@pytest.mark.parametrize("batches", [7, 40])
+def test_an_interrupted_run_resumes_where_it_stopped(
+    study, tmp_path, monkeypatch, changes, batches
+):
+    file = tmp_path / "run.checkpoint"
+    with monkeypatch.context() as patch:
+        whole = interrupt_after(patch, -1)
+        expected = run(study, changes)
+    threads = threading.active_count()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(patch, batches)
+        run(study, changes, checkpoint=file)
+    assert threading.active_count() <= threads
+    rest = interrupt_after(monkeypatch, -1)
+    assert_identical(expected, run(study, changes, checkpoint=file))
+    assert len(rest) == len(whole) - batches
+    assert not file.exists()
+
+
+def test_a_checkpoint_keeps_its_seed_and_refuses_changes(study, tmp_path, monkeypatch):
+    file, changes = tmp_path / "run.checkpoint", METHODS[0] | {"seed": None}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(patch, 3)
+        run(study, changes, checkpoint=file)
+    seed = checkpoint.saved_seed(file, None)
+    with refused("alpha changed"):
+        run(study, changes | {"alpha": 0.01}, checkpoint=file)
+    with refused("the data changed"):
+        run(study, changes | {"cases.radius": "1.1 km"}, checkpoint=file)
+    towns = gpd.read_file(study.parent / "towns.gpkg")
+    towns.assign(children=[501] + [500] * 15).to_file(study.parent / "others.gpkg")
+    with refused("the data changed"):
+        run(study, changes | {"municipalities.path": "others.gpkg"}, checkpoint=file)
+    assert run(study, changes, checkpoint=file).settings["seed"] == seed
+    file.write_text("my notes")
+    with refused("not a checkpoint"):
+        run(study, changes, checkpoint=file)
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)]
+)
+def test_a_process_that_is_stopped_resumes(tmp_path, stop, status):
+    study, out = small_study(tmp_path / "study"), tmp_path / "out"
+    study.write_text(
+        study.read_text().replace("simulations = 99", f"simulations = {LONG['simulations']}")
+    )
+    arguments = ["run", str(study), "--out", str(out), "--no-maps", "--quiet"]
+    eager = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "from geocoloc.export import checkpoint; checkpoint._SECONDS_BETWEEN_SAVES = 0;"
+        "from geocoloc.cli import main; main()"
+    )
+    with subprocess.Popen([sys.executable, "-c", eager, *arguments]) as process:
+        while not (tmp_path / "out.checkpoint").exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(stop)
+    assert process.returncode == status
+    assert not out.exists()
+    assert "Resuming" in CliRunner().invoke(main, arguments).output
+    assert_identical(run(study, {}), gcl.load_result(out))
