@@ -17,8 +17,9 @@ def ellipse(radius: float, stretch: float) -> tuple[float, float, float]:
     """
     major = radius + stretch
     minor = radius * (radius / major)
-    # As a product, a² − b² is exactly 0 for a circle. The root would magnify any rounding.
-    return major, minor, np.sqrt((major - minor) * (major + minor)) / 2
+    # a − b, written to be exactly 0 for a circle: the root would magnify any rounding.
+    difference = stretch * (1 + radius / major)
+    return major, minor, np.sqrt(difference * (major + minor)) / 2
 
 
 def wind_in_plane(instances: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
