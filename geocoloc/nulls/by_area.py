@@ -39,15 +39,23 @@ class Areas(base.Null):
         people = base.populations(cases, self._population)
         impossible = (people == 0) & (cases["count"] > 0).to_numpy()
         cases = base.without_impossible(cases, impossible, "in an area with no population")
-        by_outcome = cases.groupby("feature")["count"]
-        if by_outcome.size().nunique() > 1 and (by_outcome.min() > 0).any():
-            note(
-                f"{name_of(cases)}: the outcomes have different numbers of areas. Each needs a row "
-                "for every area, even with a count of 0, or its result is biased."
-            )
         if (cases["count"] == 1).all():
             raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
+        _note_missing_zeros(cases, people[~impossible])
         return _Multinomial(cases, people[~impossible], self._strata)
+
+
+def _note_missing_zeros(cases: gpd.GeoDataFrame, people: Floats) -> None:
+    for outcome, rows in cases.groupby("feature").indices.items():
+        counts = cases["count"].to_numpy()[rows]
+        if (
+            counts.min() >= 1
+            and np.exp(-counts.sum() * people[rows] / people[rows].sum()).sum() > 3
+        ):
+            note(
+                f"{name_of(cases)}: no area has 0 cases of {outcome!r}, though several would by "
+                "chance. If such areas were left out, add them: the result is biased without them."
+            )
 
 
 class _Multinomial(base.Sampler):

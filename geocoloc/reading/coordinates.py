@@ -59,6 +59,11 @@ def _angles(table: pd.DataFrame, column: str, hemispheres: str) -> Floats:
         )
     for n in np.flatnonzero(np.isnan(angles)):  # Exponents, or projected numbers to refuse later.
         angles[n] = next(iter(readings(cells[n]).values()), np.nan)
+    if np.isnan(angles).all() and any(cells):
+        raise InputError(
+            f"{name_of(table)}, column {column!r}: {next(filter(None, cells))!r} is not an angle. "
+            "Write it like -113.5 or 113°30′W, or name another column with `x` and `y`."
+        )
     return by_row(angles, codes)
 
 

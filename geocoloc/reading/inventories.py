@@ -72,7 +72,9 @@ def npri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
 
 def tri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     """Air releases from the US TRI's basic data files: fugitive plus stack."""
-    table = table.rename(columns=lambda heading: re.sub(r"^\d+\. +|^[nx]_?(?=\d)", "", heading))
+    table = table.rename(
+        columns=lambda heading: re.sub(r"^\d+\. +|^[NnXx][_ ]?(?=\d)", "", heading)
+    )
     needed = ["substance", "unit", "fugitive", "stack"]
     table = select(_with_common_columns(table, _TRI, needed, "a TRI basic data file"), where)
     if "form" in table:

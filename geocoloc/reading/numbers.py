@@ -15,6 +15,7 @@ from geocoloc.reading.origin import name_of, origin, rows_text
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
 )
+_TYPOGRAPHY |= {wide: chr(wide - 0xFEE0) for wide in range(ord("＋"), ord("９") + 1)}
 _BOUND = re.compile(r"[<>≤≥]|#")  # A limit of detection, or a spreadsheet's error value.
 _PLAIN = re.compile(r"(-?[0-9]{1,30}(\.[0-9]*)?)?")
 _CODE = re.compile(r"0\d|\+?\d{16}")

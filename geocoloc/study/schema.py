@@ -121,6 +121,7 @@ TABLES: dict[str, type[Table]] = {
 def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     """Parse and validate a study file, after applying changes such as {"cases.radius": "1 km"}."""
     text = re.sub(r"\r\n?", "\n", decode(file.read_bytes(), file.name))
+    text = re.sub(r"(?m)^[^\"'=\n]*=\s*", lambda match: match[0].replace("\xa0", " "), text)
     # A Windows path is meant as typed, though TOML would read \n or \t in it as an escape.
     text = re.sub(
         r'(?m)^(\s*(?:path|locations)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',

@@ -184,6 +184,11 @@ def test_counts_by_area_keep_each_stratums_total():
     np.testing.assert_allclose(counts.mean(axis=0), [1.625, 4.875, 15, 15], atol=0.5)
 
 
+def test_areas_with_no_case_that_were_left_out_are_noted():
+    with noted("no area has 0 cases"):
+        fit(gcl.nulls.Areas("people"), squares(6, 5, n=[1, 2] * 18, people=[9] * 36), count="n")
+
+
 def test_what_makes_no_sense_is_refused():
     areas = squares(2, 10, n=[2.5, 4, 0, 3], people=[1] * 4)
     with refused("Use method = 'calibrated'"):

@@ -89,7 +89,7 @@ def test_a_file_cut_short_by_excel_is_noted(write, monkeypatch):
         ),
         (
             "year,st,latitude,longitude,chemical,form_type,unit_of_measure,"
-            "n_5_1_fugitive_air,n_5_2_stack_air,total_releases"
+            "n_5_1_fugitive_air,N_5_2_STACK_AIR,total_releases"
         ),
     ],
 )

@@ -106,6 +106,7 @@ def test_an_ambiguous_number_is_refused_until_settled(write, text, cell):
         ("name,lat,lon\n", "no rows under its header"),
         ("name,x,y\nA,-113,53\n", "has no CRS"),
         ("name,lat,lon\nA,113°W,53°N\n", "swapped"),
+        ("name,lat,lon\nA,53,(113)\n", r"'\(113\)' is not an angle"),
         ("", "is empty"),
     ],
 )

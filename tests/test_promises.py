@@ -1,0 +1,104 @@
+"""What is released keeps working. Add lines to public_surface.txt; never change or remove one."""
+
+import configparser
+import inspect
+import re
+
+import numpy as np
+import pandas as pd
+
+import geocoloc as gcl
+from geocoloc.cli import main
+from geocoloc.study.schema import TABLES, Study
+from tests.helpers import ROOT
+
+FORMAT_1 = ROOT / "tests" / "format_1"
+
+
+def parameters(name, function):
+    yield name
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self":
+            place = (
+                "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"position {position}"
+            )
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            yield f"{name}({parameter.name}{default}): {place}"
+
+
+def members(name, thing):
+    if inspect.ismodule(thing):
+        for each in thing.__all__:
+            yield from members(f"{name}.{each}", getattr(thing, each))
+    elif inspect.isfunction(thing):
+        yield from parameters(name, thing)
+    elif inspect.isclass(thing) and not issubclass(thing, Exception):
+        made_by_users = thing is gcl.WindField or name.startswith("geocoloc.nulls")
+        yield from parameters(name, thing) if made_by_users else [name]
+        for each in sorted({*vars(thing), *inspect.get_annotations(thing)}):
+            if not each.startswith("_"):
+                yield from members(f"{name}.{each}", vars(thing).get(each))
+    else:
+        yield name
+
+
+def surface():
+    yield from members("geocoloc", gcl)
+    for name, command in sorted(main.commands.items()):
+        yield from (f"$ geocoloc {name} {option.opts[0]}" for option in command.params)
+    yield from (f"study: {key}" for key in Study.model_fields)
+    for name, table in TABLES.items():
+        for key, field in table.model_fields.items():
+            yield f"study: {name}.{key}{', required' if field.is_required() else ''}"
+
+
+def test_the_public_surface_is_pinned():
+    assert sorted(surface()) == sorted(
+        (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+    )
+
+
+def test_the_manual_names_all_that_is_public():
+    manual = set(
+        re.findall(
+            r"--[\w-]+|\w+",
+            " ".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md")),
+        )
+    )
+    names = {re.findall(r"--[\w-]+|\w+", re.split(r"[(,]", line)[0])[-1] for line in surface()}
+    assert not names - manual
+
+
+def test_a_format_1_result_opens_whole(tmp_path):
+    result = gcl.load_result(FORMAT_1 / "result")
+    written = pd.read_csv(FORMAT_1 / "result" / "rules.csv", dtype={"group": "Int64"})
+    pd.testing.assert_frame_equal(result.rules, written, check_dtype=False)
+    assert (result.settings["seed"], len(result.buffers), len(result.simulated())) == (1, 12, 99)
+    assert "no usable location" in result.notes[0]
+    assert "wind at a station" in [
+        text.get_text() for text in result.plot_layers().get_legend().get_texts()
+    ]
+    assert len(list((result.save(tmp_path / "again", maps=1) / "maps").iterdir())) >= 3
+
+
+def test_a_format_1_study_gives_the_same_values():
+    then, now = (
+        each.rules.set_index("antecedent").sort_index()[
+            ["exp_support", "exp_confidence", "observed"]
+        ]
+        for each in (gcl.load_result(FORMAT_1 / "result"), gcl.run_study(FORMAT_1 / "study.toml"))
+    )
+    np.testing.assert_allclose(now, then, rtol=1e-6)
+
+
+def requirements():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    return " ".join(
+        [setup["options"]["install_requires"], *setup["options.extras_require"].values()]
+    ).split()
+
+
+def test_conda_gets_the_same_dependencies():
+    listed = re.findall(r"- (\S+>=\S+)", (ROOT / "environment.yml").read_text())
+    assert sorted(listed) == sorted(["python>=3.11", *requirements()])
