@@ -196,6 +196,6 @@ def cautions(findings: Findings) -> list[str]:
     else:
         texts.append(
             "A group's members rise and fall together in simulations, so the data cannot say "
-            "which of them matters."
+            "which of them matters. One effect can also lead several groups, if their zones share some of it."
         )
     return texts

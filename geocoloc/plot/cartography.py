@@ -94,7 +94,9 @@ def colour_bar(ax: Axes, artist: Any, label: str, **options: Any) -> None:
 
 def frame(ax: Axes, view: View) -> None:
     """Set the view, at one scale in both directions."""
-    ax.set(xlim=view[::2], ylim=view[1::2], xticks=[], yticks=[], aspect="equal")
+    ax.set(xlim=view[::2], ylim=view[1::2], aspect="equal")
+    ax.xaxis.set_visible(False)  # With its label, which GeoPandas sets when the user adds a layer.
+    ax.yaxis.set_visible(False)
     for spine in ax.spines.values():
         spine.set(color=GREY, linewidth=0.6)
 

@@ -327,7 +327,7 @@ def _draw_locator(ax: Axes, findings: Findings, zone: Floats, view: View) -> Non
     else:
         inset.plot(*middles(findings.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
     inset.plot(
-        *zone[:: len(zone) // 20_000 + 1].T, ".", color=OVERLAP, markersize=2.5, markeredgewidth=0
+        *zone[:: len(zone) // 20_000 + 1].T, "s", color=OVERLAP, markersize=1.6, markeredgewidth=0
     )
     draw_shapes(
         inset, shapely.box(*view), facecolor="none", edgecolor=VERMILION, linewidth=1, zorder=5
