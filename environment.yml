@@ -17,7 +17,7 @@ dependencies:
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4
-  - rtree>=1.4
+  - rtree>=1.4.1
   - scipy>=1.13
   - shapely>=2.1
   - threadpoolctl>=3.5

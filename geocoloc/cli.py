@@ -1,8 +1,10 @@
 """The command line. Each command imports what it needs, so that --help starts at once."""
 
+import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -130,7 +132,12 @@ def run(
         raise SystemExit(130) from None
     if not quiet:
         click.echo(result.summary())
-    result.save(out, maps=0 if no_maps else maps, show_cases=show_cases)
+    save = partial(result.save, maps=0 if no_maps else maps, show_cases=show_cases)
+    try:
+        save(out)
+    except OutputError as error:  # The run may have taken hours.
+        spare = save(tempfile.mkdtemp(prefix="geocoloc-"))
+        raise OutputError(f"{error} The result was saved in {spare} instead.") from None
     if not quiet:
         click.echo(f"\nWrote {out}. Start with {out / 'report.html'}")
 

@@ -61,7 +61,13 @@ def apply(function: Callable[[Any], Any], values: Floats) -> Floats:
     try:
         return np.broadcast_to(np.asarray(function(values), dtype=float), values.shape)
     except (TypeError, ValueError):
-        return np.array([function(value) for value in values.tolist()], dtype=float)
+        answers = [function(value) for value in values.tolist()]
+    try:
+        return np.array(answers, dtype=float).reshape(values.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"A function as radius or decay must return a number, not {answers[0]!r}."
+        ) from None
 
 
 def _fitted(function: Callable[[Any], Any]) -> list[list[float]]:

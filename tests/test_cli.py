@@ -37,6 +37,15 @@ def test_a_mistake_is_a_message_and_leaves_nothing(study, tmp_path, mistake):
     assert [path.name for path in tmp_path.iterdir()] == ["study"]
 
 
+def test_a_finished_run_is_not_lost_if_its_folder_is_blocked(study, write, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    out = write("out/rasters", "mine").parent
+    done = invoke("run", study, "--out", out, "--no-maps")
+    assert done.exit_code == 1
+    assert len(gcl.load_result(done.stderr.split()[-2]).rules) == 7
+    assert [file.name for file in out.iterdir()] == ["rasters"]
+
+
 def test_init_writes_a_valid_study_and_overwrites_nothing(tmp_path):
     file = tmp_path / "study.toml"
     assert invoke("init", tmp_path).exit_code == 0

@@ -97,6 +97,7 @@ def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> g
         joined = pd.concat([project(layer, crs) for layer in layers], ignore_index=True)
         joined.attrs = {}
         joined = with_origin(joined, name=role, first_row=1)
+    joined = joined.rename_axis([None] * joined.index.nlevels)  # A name could hide a column.
     return joined.assign(feature=one_spelling(labels(joined, "feature"), role))
 
 

@@ -156,7 +156,9 @@ def instances_in(buffers: Buffers, role: str) -> list[gpd.GeoDataFrame]:
             )
             if shapely.is_missing(sources).any():
                 raise InputError(f"{role} has a damaged source_wkb. Make the buffers again.")
-            table = pd.DataFrame(rows).drop(columns=[*SOURCE_COLUMNS, "geometry"], errors="ignore")
+            table = (
+                pd.DataFrame(rows).select_dtypes(exclude="geometry").drop(columns=SOURCE_COLUMNS)
+            )
             layer = gpd.GeoDataFrame(
                 table, geometry=gpd.array.from_shapely(sources, crs=parse_crs(text))
             )

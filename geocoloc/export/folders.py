@@ -40,7 +40,7 @@ def write_csv(table: pd.DataFrame, file: Path) -> None:
 
 def check_writable(folder: PathLike, names: Iterable[str]) -> None:
     """Refuse now, rather than after a long run, if these files could not go in the folder."""
-    target = Path(folder).absolute()
+    target = Path(folder).expanduser().absolute()
     nearest = next(path for path in (target, *target.parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise OutputError(
@@ -68,7 +68,7 @@ def checkpoint_for(folder: Path) -> Path:
 def staged(folder: PathLike) -> Iterator[Path]:
     """A scratch folder whose files go into `folder` together, if the block succeeds."""
     check_writable(folder, [])
-    target = Path(folder).absolute()
+    target = Path(folder).expanduser().absolute()
     scratch = (target if target.exists() else target.parent) / f".geocoloc-{secrets.token_hex(4)}"
     new = scratch / "new"
     try:

@@ -99,7 +99,10 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
             sections=sections,
             study_map=picture(maps > 0, "study", MAP_SIZE, study_maps.layers_map, None, cases),
             groups_chart=picture(
-                maps > 0 and groups > 1, "groups", charts.size_for_rows(groups), charts.groups_chart
+                maps > 0 and groups > 1,
+                "groups",
+                charts.size_for_rows(groups, 4.8),
+                charts.groups_chart,
             ),
             cautions=wording.cautions(findings),
             settings=settings,

@@ -29,7 +29,7 @@ def save(findings: Findings, folder: PathLike, maps: int, cases: gpd.GeoDataFram
         layers.write_geopackage(findings, leading, cases, new / "result.gpkg")
         _write_rasters(findings, leading, new / "rasters")
         report.write(findings, new, maps, cases)
-    return Path(folder)
+    return Path(folder).expanduser()
 
 
 def _write_rasters(findings: Findings, rows: list[int], folder: Path) -> None:

@@ -103,7 +103,10 @@ def leading_table(findings: Findings) -> tuple[str, pd.DataFrame]:
         columns["members"] = [
             f"{count:,}" for count in table["group"].value_counts()[shown["group"]]
         ]
-    return caption if found else "The nearest, none of them significant", pd.DataFrame(columns)
+    if not found:
+        dropped = bool(shown["p_value"].isna().any())
+        caption = "The nearest, none of them significant" + dropped * " (– means dropped early)"
+    return caption, pd.DataFrame(columns)
 
 
 def notes_text(notes: list[str]) -> str:
@@ -196,6 +199,7 @@ def cautions(findings: Findings) -> list[str]:
     else:
         texts.append(
             "A group's members rise and fall together in simulations, so the data cannot say "
-            "which of them matters. One effect can also lead several groups, if their zones share some of it."
+            "which of them matters. One effect can also lead several groups, if their zones share "
+            "some of it."
         )
     return texts

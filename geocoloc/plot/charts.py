@@ -22,9 +22,9 @@ _MOST_GROUPS = 12
 _MOST_SETS = 10
 
 
-def size_for_rows(rows: int) -> tuple[float, float]:
+def size_for_rows(rows: int, width: float = 8.0) -> tuple[float, float]:
     """The size of a chart that labels each row, up to the most that one shows."""
-    return 8.0, 1.4 + 0.45 * min(rows, _MOST_GROUPS)
+    return width, 1.4 + 0.45 * min(rows, _MOST_GROUPS)
 
 
 def decay(

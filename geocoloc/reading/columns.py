@@ -106,6 +106,8 @@ def select(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     """The rows in which each column holds its value, or one of its list of values."""
     if not where:
         return table
+    if not isinstance(where, Mapping):
+        raise InputError("`where` must map columns to values, such as {'province': 'AB'}.")
     keep = np.ones(len(table), dtype=bool)
     for wanted, choice in where.items():
         column = find_column(table, wanted, "where")

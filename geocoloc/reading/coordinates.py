@@ -86,11 +86,17 @@ def locate(
         else:
             return _from_wkt(table)
     x, y = find_column(table, x, "x"), find_column(table, y, "y")
-    is_lonlat = angular is None and all(re.search("lon|lng|lat", heading_key(c)) for c in (x, y))
+    named_as_angles = all(re.search("lon|lng|lat", heading_key(c)) for c in (x, y))
+    is_lonlat = angular is None and named_as_angles
     if angular or is_lonlat:
         xy = np.column_stack([_angles(table, x, "EW"), _angles(table, y, "NS")])
     else:
         xy = np.column_stack([numbers(table, x), numbers(table, y)])
+        if named_as_angles and not (np.abs(xy) > 360).any():
+            raise InputError(
+                f"{name_of(table)}: {x!r} and {y!r} look like degrees, but `crs` says otherwise. "
+                "Leave it out."
+            )
     points = np.where(np.isfinite(xy).all(axis=1), shapely.points(np.nan_to_num(xy)), None)
     table = table.copy()
     table[x], table[y] = xy.T

@@ -147,6 +147,11 @@ def test_wkt_and_projected_columns(write):
     assert (layer.crs.to_epsg(), layer.geometry.x.item()) == (32612, 400_000)
 
 
+def test_degrees_are_never_taken_as_planar(write):
+    with refused("look like degrees"):
+        gcl.read_layer(write("a.csv", CLEAN), crs="planar")
+
+
 def test_spreadsheets(tmp_path):
     book, file = openpyxl.Workbook(), tmp_path / "a.xlsx"
     for row in [
