@@ -16,6 +16,8 @@ METHODS = {
     "calibrated, poisson_below = 0": {"poisson_below": 0},
     "paper": {"method": "paper"},
 }
+NULLS = ["uniform", "shift", "labels"]
+PATTERN_TESTS = [*(("calibrated", null) for null in NULLS), ("paper", "uniform")]
 
 
 def share(outcomes):
@@ -64,12 +66,10 @@ def rules(studies):
             )
 
 
-def patterns(studies):
+def patterns(studies, nulls):
     for clusters in (None, 4):
         print("Independent features,", "spread evenly" if clusters is None else "each clustered")
-        for method, randomize in [
-            ("calibrated", each) for each in ("uniform", "shift", "labels")
-        ] + [("paper", "uniform")]:
+        for method, randomize in (each for each in PATTERN_TESTS if each[1] in nulls):
             alarms = []
             for seed in range(studies):
                 points = gcl.synthetic.independent_features(seed, clusters=clusters)
@@ -93,8 +93,10 @@ if __name__ == "__main__":
     parser.add_argument(
         "--studies", type=int, default=400, help="with no effect; half as many get one"
     )
+    parser.add_argument("--randomize", nargs="+", choices=NULLS, default=NULLS, help="for patterns")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", gcl.GeocolocWarning)
-    for benchmark in (rules, patterns):
-        if arguments.find in (None, benchmark.__name__):
-            benchmark(arguments.studies)
+    if arguments.find != "patterns":
+        rules(arguments.studies)
+    if arguments.find != "rules":
+        patterns(arguments.studies, arguments.randomize)

@@ -36,10 +36,11 @@ def save_figure(file: Path, size: tuple[float, float], draw: Callable[[Axes], ob
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=size, dpi=170)
+    figure = Figure(figsize=size, dpi=150)
     FigureCanvasAgg(figure)
     draw(figure.add_subplot())
-    figure.savefig(file, bbox_inches="tight", pad_inches=0.12, pil_kwargs={"compress_level": 3})
+    box = figure.get_tightbbox().padded(0.12)  # Asking savefig for "tight" draws it all twice.
+    figure.savefig(file, bbox_inches=box, pil_kwargs={"compress_level": 2})
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 View = tuple[float, float, float, float]  # West, south, east, north.
 
 LAND = "#f3f2ee"
-_PIXELS = 768
 _PATCH = 16
 
 
@@ -64,21 +63,26 @@ def draw_land(ax: Axes, geometry: Geometries, view: View) -> None:
     draw_shapes(ax, shown, facecolor=LAND, edgecolor=PALE, linewidth=width, zorder=0)
 
 
-def surface(shapes: Shapes, labels: int, view: View) -> Floats:
-    """Each label's probability at every pixel of the view, shaped (labels, rows, columns)."""
-    patches = _PIXELS // _PATCH
-    x, y = (np.linspace(view[n], view[n + 2], 2 * _PIXELS + 1)[1::2] for n in (0, 1))
+def surface(shapes: Shapes, labels: int, view: View, across: int) -> Floats:
+    """Each label's probability at every pixel of the view, shaped (labels, across, across)."""
+    patches = across // _PATCH
+    x, y = (np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1))
     pixels = np.stack(np.meshgrid(x, y), axis=-1).reshape(patches, _PATCH, patches, _PATCH, 2)
     table = probabilities_at(shapes, pixels.swapaxes(1, 2).reshape(-1, _PATCH**2, 2), labels)
     image: Floats = table.toarray().T.reshape(labels, patches, patches, _PATCH, _PATCH)
-    return image.swapaxes(2, 3).reshape(labels, _PIXELS, _PIXELS)
+    return image.swapaxes(2, 3).reshape(labels, across, across)
 
 
 def draw_image(ax: Axes, image: Floats, view: View, **style: Any) -> Any:
     """Lay an image, whose first row is the southernmost, over the view."""
     west, south, east, north = view
     return ax.imshow(
-        image, extent=(west, east, south, north), origin="lower", interpolation="nearest", **style
+        image,
+        extent=(west, east, south, north),
+        origin="lower",
+        interpolation="bilinear",
+        interpolation_stage="data",
+        **style,
     )
 
 

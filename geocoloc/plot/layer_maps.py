@@ -51,7 +51,7 @@ def buffers(
         names, label = [f"any of {len(features)} features"], np.zeros_like(label)
     else:
         names = list(features)
-    images = cartography.surface(shapes_of(instances, label), len(names), view)
+    images = cartography.surface(shapes_of(instances, label), len(names), view, 768)
     entries: list[canvas.Entry] = []
     for n, (name, colour) in enumerate(zip(names, COLOURS, strict=False)):
         shades = canvas.fading(colour, 1.0 if len(names) == 1 else 0.8)

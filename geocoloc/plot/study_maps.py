@@ -128,7 +128,7 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
         entries.append(
             (canvas.swatch(facecolor="none", edgecolor=_ZONE, linewidth=2.6), "where all overlap")
         )
-    product = cartography.surface(shapes, len(features), view).prod(axis=0)
+    product = cartography.surface(shapes, len(features), view, 384).prod(axis=0)
     image = cartography.draw_image(
         ax,
         product,
