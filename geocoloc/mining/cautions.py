@@ -74,3 +74,13 @@ def slight_findings(table: pd.DataFrame, settings: Settings) -> None:
             f"Less than {measure} lies behind {slight.sum():,} of the significant {settings.find}: "
             "their buffers barely touch. `min_support` keeps such ones out."
         )
+
+
+def widespread_findings(table: pd.DataFrame, settings: Settings) -> None:
+    """An excess in more places than a few sources could explain."""
+    if settings.find == "rules" and (groups := table["group"].nunique()) >= 20:
+        note(
+            f"With {groups} groups, cases depart from the null in many separate places. That "
+            "usually means that the null misses something broad, such as age or deprivation. Try "
+            "expected counts, `strata` or controls before you read the groups as findings."
+        )

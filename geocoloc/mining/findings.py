@@ -191,6 +191,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
     table["group"] = table["group"].astype("Int64")
 
     cautions.slight_findings(table, settings)
+    cautions.widespread_findings(table, settings)
 
     row = np.full(len(observed), -1)
     row[listed] = np.arange(len(listed))

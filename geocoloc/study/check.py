@@ -45,7 +45,7 @@ def check_study(
             },
         }
     )
-    files = pd.DataFrame(assembly.rows, columns=["file", "rows read", "with a place"]).set_index(
+    files = pd.DataFrame(assembly.rows, columns=["file", "rows read", "kept on reading"]).set_index(
         "file"
     )
     threads = thread_count(jobs)

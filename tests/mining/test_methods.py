@@ -108,6 +108,13 @@ def test_notes_on_what_would_mislead():
     assert "1 of the sources' 5 buffers have a radius below" in notes
 
 
+def test_an_excess_everywhere_is_blamed_on_the_null():
+    xy = squares(5, 6).centroid.get_coordinates().to_numpy()
+    sources = planar(points(xy, kind=range(25)), feature="kind", radius=1.5)
+    with noted("With 25 groups.*the null misses something"):
+        mine(sources, planar(points(np.repeat(xy, 20, axis=0)), name="ill", radius=1))
+
+
 def test_nothing_near_a_case_gives_an_empty_table_and_says_so():
     far = planar(points([[100, 100]]), name="A", radius=2)
     for method in ("calibrated", "paper"):
