@@ -32,7 +32,7 @@ def test_page(page, tmp_path, monkeypatch):
     """Blocks run in order, in one namespace. Of a shell block, the geocoloc commands run."""
     (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)

@@ -1,7 +1,9 @@
 """Files for QGIS: the GeoPackage and the GeoTIFFs."""
 
+import shutil
 import warnings
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import numpy as np
@@ -36,16 +38,22 @@ def write_geopackage(
         "wind_stations": findings.stations,
         "cases": cases,
     }
-    # Version 1.2 opens in older QGIS without a warning.
-    options = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
-    with warnings.catch_warnings():
+    tables = {
+        name: _distinct_headings(storable(layer))
+        for name, layer in layers.items()
+        if layer is not None
+    }
+    # Written aside, since pyogrio takes a "!" in a path for the end of an archive's name.
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.
-        for name, layer in layers.items():
-            if layer is not None:
-                pyogrio.write_dataframe(
-                    _distinct_headings(storable(layer)), file, layer=name, **options
-                )
-        pyogrio.write_dataframe(findings.table, file, layer=findings.settings.find, **options)
+        aside = Path(folder, "result.gpkg")
+        try:
+            for name, table in (tables | {findings.settings.find: findings.table}).items():
+                # Version 1.2 opens in older QGIS without a warning.
+                pyogrio.write_dataframe(table, aside, name, dataset_options={"VERSION": "1.2"})
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise OSError(str(error)) from None
+        shutil.move(aside, file)
 
 
 def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

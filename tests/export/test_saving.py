@@ -66,7 +66,7 @@ def test_a_result_loads_whole_and_saves_again(saved, tmp_path):
     assert (loaded.summary(), loaded.settings) == (result.summary(), result.settings)
     assert loaded.simulated().tolist() == result.simulated().tolist()
     assert loaded.buffers.geom_equals_exact(result.buffers.geometry, 1e-6).all()
-    again = loaded.save(tmp_path / "again")
+    again = loaded.save(tmp_path / "again!; #1" / "out")
     for name in ("rules.csv", "run.json", "report.html"):
         assert (again / name).read_bytes() == (out / name).read_bytes()
     with refused("holds no cases"):
