@@ -7,8 +7,14 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# Reordering sums lets loops vectorise. NaN and infinity keep their meaning. Without inlining, a
+# process that compiled a kernel and one that loaded it call copies that round differently.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "forceinline": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -21,7 +27,7 @@ def inner_kernel(function: Function) -> Function:
 
     It keeps no reference counts: they cost more than the arithmetic, and make threads contend.
     """
-    return _compile(function, _nrt=False, forceinline=True, **_OPTIONS)
+    return _compile(function, _nrt=False, **_OPTIONS)
 
 
 def _compile(function: Function, **options: Any) -> Function:

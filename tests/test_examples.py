@@ -54,7 +54,7 @@ def test_an_install_outside_the_checkout_runs_a_study(route, study, tmp_path):
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source], check=True)
         (source,) = tmp_path.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--target", site, source], check=True)
-    for arguments in (["init"], ["run", study]):
+    for arguments in (["init"], ["run", study], ["run", study, "--out", "cached"]):
         subprocess.run(
             [site / "bin" / "geocoloc", *arguments],
             cwd=tmp_path,
@@ -63,3 +63,5 @@ def test_an_install_outside_the_checkout_runs_a_study(route, study, tmp_path):
         )
     assert "A + B" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert list(site.glob("geocoloc/mining/__pycache__/totals.*.nbi"))  # It was this copy that ran.
+    compiled, cached = (tmp_path / name / "rules.csv" for name in ("results", "cached"))
+    assert compiled.read_bytes() == cached.read_bytes()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import distance_matrix
+from scipy.spatial.distance import cdist
 
 from geocoloc.arrays import Floats, Geometries
 
@@ -116,7 +116,7 @@ def _settled(
 
 
 def _roads(rng: np.random.Generator, centres: Floats, border: shapely.Polygon) -> Geometries:
-    start, end = minimum_spanning_tree(distance_matrix(centres, centres)).nonzero()
+    start, end = minimum_spanning_tree(cdist(centres, centres)).nonzero()
     bend = ripples(rng, [120, 40], 0.02)
     roads = []
     for line in shapely.segmentize(
