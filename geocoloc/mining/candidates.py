@@ -1,13 +1,14 @@
 """The combinations of features to test, kept as a tree in which a child adds one feature."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from geocoloc import limits
-from geocoloc.arrays import Ints
+from geocoloc.arrays import Bools, Ints
 from geocoloc.compiled import kernel
 from geocoloc.grid.cover import Cover
 
@@ -55,6 +56,13 @@ class Candidates:
         row[node[wanted]] = np.arange(len(wanted))
         first_child = np.searchsorted(parent, np.arange(len(parent) + 1))
         return Tree(feature, first_child, single, row, len(wanted), self.members.shape[1])
+
+
+def is_combination(members: Ints, features: Sequence[int] | Ints) -> Bools:
+    """Which rows of a padded table of members are exactly these features."""
+    sizes, shared = (members >= 0).sum(axis=1), np.isin(members, features).sum(axis=1)
+    exact: Bools = (sizes == len(features)) & (shared == len(features))
+    return exact
 
 
 def combinations(features: int, smallest: int, largest: int) -> int:

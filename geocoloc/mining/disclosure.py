@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from geocoloc.arrays import Floats, Geometries
 from geocoloc.buffers.releases import distinct_places
 from geocoloc.notes import note
-from geocoloc.nulls.base import Sampler, nearest_polygon, reach_of
+from geocoloc.nulls.base import nearest_polygon, reach_of
 from geocoloc.reading.geometry import geometry_of, middles
 
 SMALLEST_SHOWN = 5
@@ -18,26 +18,32 @@ _FEWEST_AREAS = 4
 _SAME_PLACE = 1e-4  # As a share of the cases' radius.
 
 
-def case_counts(
-    sampler: Sampler, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
+def shareable(
+    cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame | None]:
+    """The counts by area, and the backdrop: made blocky if its corners are cases."""
+    extent = sources if backdrop is None else backdrop
+    if backdrop is None or not _drawn_through(cases, backdrop):
+        return _case_counts(cases, backdrop, extent), backdrop
+    note("The study area has corners at cases, so maps and files show it only as whole squares.")
+    return _case_counts(cases, None, extent), _blocky(backdrop, _side(cases, extent))
+
+
+def _case_counts(
+    cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame | None, extent: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
     """Each outcome's count in the cases' own areas, the municipalities, or else large squares.
 
     A count under 5 is withheld. So is 0, or the others would show where the few cases are.
     """
-    cases = sampler.cases
     if (shapely.get_dimensions(geometry_of(cases)) == 2).all():
         areas, area = distinct_places(cases)
         polygons = geometry_of(areas)
-    elif (
-        backdrop is not None
-        and len(backdrop) >= _FEWEST_AREAS
-        and not _drawn_through(cases, backdrop)
-    ):
+    elif backdrop is not None and len(backdrop) >= _FEWEST_AREAS:
         polygons = geometry_of(backdrop)
         area = nearest_polygon(polygons, cases, np.full(len(cases), np.inf))
     else:
-        side = _side(cases, sources if backdrop is None else backdrop)
+        side = _side(cases, extent)
         corners, area = np.unique(np.floor(middles(cases) / side), axis=0, return_inverse=True)
         polygons, area = _boxes(corners, side), area.ravel()
     layers = []
@@ -57,14 +63,7 @@ def _withheld(counts: Floats) -> Floats:
     return np.where(hidden, np.nan, counts)
 
 
-def shareable_backdrop(
-    sampler: Sampler, backdrop: gpd.GeoDataFrame | None
-) -> gpd.GeoDataFrame | None:
-    """The backdrop, or a blocky stand-in if its corners are cases, as those of their hull are."""
-    if backdrop is None or not _drawn_through(sampler.cases, backdrop):
-        return backdrop
-    note("The study area has corners at cases, so maps and files show it only as whole squares.")
-    side = _side(sampler.cases, backdrop)
+def _blocky(backdrop: gpd.GeoDataFrame, side: float) -> gpd.GeoDataFrame:
     west, south, east, north = np.floor(backdrop.total_bounds / side)
     squares = _boxes(np.mgrid[west : east + 1, south : north + 1].reshape(2, -1).T, side)
     touched = np.unique(shapely.STRtree(squares).query(geometry_of(backdrop), "intersects")[1])

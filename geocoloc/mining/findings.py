@@ -13,8 +13,8 @@ from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.mining import calibrated, cautions, paper
-from geocoloc.mining.candidates import combinations
-from geocoloc.mining.disclosure import case_counts, shareable_backdrop
+from geocoloc.mining.candidates import combinations, is_combination
+from geocoloc.mining.disclosure import shareable
 from geocoloc.mining.problem import Problem
 from geocoloc.mining.runner import Runner
 from geocoloc.mining.settings import Settings
@@ -142,9 +142,7 @@ class Findings:
         table, fits = self.table, np.ones(len(self.table), dtype=bool)
         if rule is not None:
             members = [self.features.index(name) for name in self.features_named(rule)]
-            fits = (table["size"].to_numpy() == len(members)) & (
-                np.isin(self.members, members).sum(axis=1) == len(members)
-            )
+            fits = is_combination(self.members, members)
         if "consequent" in table and (rule is not None or outcome is not None):
             fits &= (table["consequent"] == self.outcome_named(outcome)).to_numpy()
         if not fits.any():
@@ -201,8 +199,7 @@ def mine(problem: Problem, runner: Runner) -> Findings:
     )
     counts = None
     if engine.cases is not None:
-        counts = case_counts(engine.cases.sampler, backdrop, problem.sources)
-        backdrop = shareable_backdrop(engine.cases.sampler, backdrop)
+        counts, backdrop = shareable(engine.cases.sampler.cases, backdrop, problem.sources)
     return Findings(
         settings,
         table,

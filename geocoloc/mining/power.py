@@ -10,6 +10,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
 from geocoloc.grid.tiles import find_tile
 from geocoloc.mining.calibrated import adjust, take_tally
+from geocoloc.mining.candidates import is_combination
 from geocoloc.mining.engine import Engine, stream
 from geocoloc.mining.findings import family_of
 from geocoloc.mining.problem import Problem
@@ -39,10 +40,7 @@ def estimate_power(
             f"relative_risk must be from 1 to {_HIGHEST_RISK}, not {listing(risks, quote=False)}."
         )
     members = np.array([problem.features.index(name) for name in features])
-    candidates = engine.candidates
-    match = (candidates.size == len(members)) & (
-        np.isin(candidates.members, members).sum(axis=1) == len(members)
-    )
+    match = is_combination(engine.candidates.members, members)
     if not match.any():
         raise InputError(
             f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect "
@@ -91,11 +89,10 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     >>> [round(bound, 3) for bound in wilson_interval(10, 200)]
     [0.027, 0.09]
     """
-    z, share = 1.959964, successes / trials
-    middle = share + z * z / (2 * trials)
-    spread = z * (share * (1 - share) / trials + (z / trials) ** 2 / 4) ** 0.5
-    low, high = ((middle + side * spread) / (1 + z * z / trials) for side in (-1, 1))
-    return max(low, 0.0), min(high, 1.0)
+    from scipy.stats import binomtest  # Slow to import, and no run needs it.
+
+    low, high = binomtest(int(successes), trials).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def _risk(engine: Engine, members: Ints, outcome: int, relative_risk: float) -> Risk:

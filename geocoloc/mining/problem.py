@@ -76,7 +76,7 @@ def pose(
     fitted, outcomes, null_text = None, list[str](), _RANDOMIZED[settings.randomize]
     if null is not None:
         fitted = _fit(null, combine(cases, working, "the cases"), spacing, settings)
-        outcomes = numbered(fitted.sampler.cases)[0]
+        outcomes = list(fitted.sampler.cases["feature"].unique())  # They are sorted.
         if both := set(map(str.casefold, features)) & set(map(str.casefold, outcomes)):
             raise InputError(f"{listing(both)} is both a source and an outcome. Rename one.")
         null_text += f" {_cases_text(null, settings)}"

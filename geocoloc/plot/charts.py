@@ -10,6 +10,7 @@ import pandas as pd
 
 from geocoloc.decay import Decay, curve, describe
 from geocoloc.errors import InputError, plural
+from geocoloc.mining.engine import TIE
 from geocoloc.mining.findings import Findings
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
@@ -67,7 +68,7 @@ def simulations_chart(findings: Findings, row: int, ax: Axes | None) -> Axes:
     bars = ax.stairs(heights, edges, fill=True, color=PALE)
     line = ax.axvline(observed, color=VERMILION, linewidth=2)
     canvas.legend(ax, [(line, "observed"), (bars, "simulated")])
-    as_high = int((simulated >= observed * (1 - 1e-9)).sum())
+    as_high = int((simulated >= observed * (1 - TIE)).sum())
     canvas.entitle(
         ax,
         findings.title(row),

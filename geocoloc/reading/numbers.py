@@ -75,10 +75,8 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     codes, cells = pd.factorize(table[column])
-    cells, stated, dots_may_group = (
-        list(cells),
-        *map(origin(table).get, ["decimal", "dots_may_group"]),
-    )
+    stated, dots_may_group = origin(table).get("decimal"), origin(table).get("dots_may_group")
+    cells = list(cells)
     if stated != "," and not dots_may_group and (plain := plain_values(cells)) is not None:
         return by_row(plain, codes)
     found = [readings(cell) for cell in cells]
