@@ -155,7 +155,8 @@ def _mine(
     findings = solve(
         problem, **{name: given[name] for name in ("jobs", "client", "checkpoint", "progress")}
     )
-    earlier = notes_on(*sources, *cases, *(null._layers() if null else []))
+    ground = [*(null._layers() if null else []), *([] if region is None else [region])]
+    earlier = notes_on(*sources, *cases, *ground)
     return Result(replace(findings, notes=list(dict.fromkeys(earlier + notes))), problem)
 
 

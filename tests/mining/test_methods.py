@@ -234,6 +234,13 @@ def test_too_many_candidates_are_refused(monkeypatch):
         mine()
 
 
+def test_notes_from_reading_the_region_reach_the_result(write):
+    file = write("region.csv", f'wkt,name\n"{SQUARE.geometry[0].wkt}",kept\n,lost\n')
+    region = gcl.read_layer(file, crs="planar")
+    result = gcl.mine_patterns(scene()[0], region=region, spacing=1, simulations=19)
+    assert "region.csv: left out 1 row" in " ".join(result.notes)
+
+
 def test_patterns_are_corrected_for_those_that_did_not_occur():
     buffers = planar(points([[8, 8], [9, 8], [22, 22]], kind=list("ABC")), feature="kind", radius=2)
     result = gcl.mine_patterns(buffers, region=SQUARE, spacing=1, seed=1)
