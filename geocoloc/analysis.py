@@ -8,20 +8,20 @@ from typing import Any
 import geopandas as gpd
 
 from geocoloc.buffers.outlines import Buffers, instances_in
-from geocoloc.crs import CRSLike
+from geocoloc.core.crs import CRSLike
+from geocoloc.core.notes import gathering
+from geocoloc.core.settings import Settings, resolve
+from geocoloc.core.units import Distance
 from geocoloc.export.checkpoint import Checkpoint, saved_seed
 from geocoloc.mining.findings import Findings, mine
 from geocoloc.mining.problem import Problem, pose
 from geocoloc.mining.runner import running
-from geocoloc.mining.settings import Settings, resolve
-from geocoloc.notes import gathering
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.origin import notes_on
 from geocoloc.result import Result
-from geocoloc.units import Distance
 
 
 def mine_rules(

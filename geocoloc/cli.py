@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
+from geocoloc.core.notes import gathering
 from geocoloc.errors import GeocolocError, OutputError
-from geocoloc.notes import gathering
 from geocoloc.version import __version__
 
 _study = click.argument("study", type=click.Path(path_type=str))

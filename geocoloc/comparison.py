@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export import folders
 from geocoloc.export.wording import printable
-from geocoloc.notes import gathering
 from geocoloc.plot import charts
 from geocoloc.plot.canvas import save_figure
 from geocoloc.reading.files import PathLike

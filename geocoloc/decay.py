@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from geocoloc.arrays import Floats
-from geocoloc.compiled import inner_kernel
+from geocoloc.core.arrays import Floats
+from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, require_choice
-from geocoloc.units import Distance, distance
 
 Decay = str | Mapping[Any, float] | Callable[[Any], Any]
 

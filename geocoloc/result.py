@@ -10,8 +10,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats
 from geocoloc.buffers.outlines import outlined
+from geocoloc.core.arrays import Floats
 from geocoloc.errors import InputError, whole_number
 from geocoloc.export import layers, report, results, store, wording
 from geocoloc.mining import insight

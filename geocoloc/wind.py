@@ -14,16 +14,16 @@ from scipy.interpolate import RBFInterpolator
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geocoloc.arrays import Floats
-from geocoloc.crs import choose_crs, metres_per_unit, transform_xy
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import choose_crs, metres_per_unit, transform_xy
+from geocoloc.core.notes import gathering, note
+from geocoloc.core.units import km_per_hour_in
 from geocoloc.errors import InputError, plural, require_choice
-from geocoloc.notes import gathering, note
 from geocoloc.reading.alignment import require_near
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
-from geocoloc.units import km_per_hour_in
 
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}

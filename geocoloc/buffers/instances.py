@@ -11,17 +11,17 @@ import shapely
 from pyproj import CRS
 
 from geocoloc import decay as decays
-from geocoloc.arrays import Floats, Ints, Texts
 from geocoloc.buffers.releases import kilograms, places_of, yearly_releases, years
+from geocoloc.core.arrays import Floats, Ints, Texts
+from geocoloc.core.notes import note
+from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, listing, plural
-from geocoloc.notes import note
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, label, labels
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import feature_names, one_spelling
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
-from geocoloc.units import Distance, distance
 from geocoloc.wind import WindField, wind_over
 
 Radius = Distance | Callable[[Any], Any]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Floats
 from geocoloc.buffers.instances import (
     COLUMNS,
     PAPER_GAMMA,
@@ -18,14 +17,15 @@ from geocoloc.buffers.instances import (
     make_instances,
 )
 from geocoloc.buffers.plumes import ellipse, wind_in_plane
-from geocoloc.crs import CRSLike, crs_text, is_planar, metres_per_unit, parse_crs
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import CRSLike, crs_text, is_planar, metres_per_unit, parse_crs
+from geocoloc.core.notes import gathering
+from geocoloc.core.units import Distance
 from geocoloc.decay import Decay
 from geocoloc.errors import InputError, listing
-from geocoloc.notes import gathering
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean, geometry_of, middles, with_geometry
 from geocoloc.reading.origin import notes_on, origin, with_origin
-from geocoloc.units import Distance
 from geocoloc.wind import WindField
 
 Buffers: TypeAlias = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]

@@ -3,9 +3,9 @@
 import geopandas as gpd
 import numpy as np
 
-from geocoloc.arrays import Floats
-from geocoloc.compiled import inner_kernel
-from geocoloc.crs import heading, metres_per_unit
+from geocoloc.core.arrays import Floats
+from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.crs import heading, metres_per_unit
 from geocoloc.reading.geometry import middles
 
 

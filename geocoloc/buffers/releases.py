@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.notes import note
+from geocoloc.core.units import kilograms_in
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 from geocoloc.reading.columns import find_column, labels, optional_column
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
-from geocoloc.units import kilograms_in
 
 
 def places_of(layer: gpd.GeoDataFrame) -> Ints:

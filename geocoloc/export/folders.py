@@ -16,8 +16,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from geocoloc.core.notes import note
 from geocoloc.errors import OutputError
-from geocoloc.notes import note
 from geocoloc.reading.files import PathLike, checksum
 
 MANIFEST = ".geocoloc-files.json"

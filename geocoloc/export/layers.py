@@ -11,7 +11,7 @@ import pandas as pd
 import pyogrio
 
 from geocoloc.buffers.outlines import outlined, overlap
-from geocoloc.crs import metres_per_unit
+from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export.store import storable
 from geocoloc.grid.cover import exposure_points

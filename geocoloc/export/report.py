@@ -10,7 +10,8 @@ import geopandas as gpd
 import jinja2
 import pandas as pd
 
-from geocoloc.crs import crs_name
+from geocoloc.core.crs import crs_name
+from geocoloc.core.units import distance_text
 from geocoloc.export import wording
 from geocoloc.export.folders import file_stem
 from geocoloc.mining import insight
@@ -18,7 +19,6 @@ from geocoloc.mining.disclosure import SMALLEST_SHOWN
 from geocoloc.mining.findings import Findings
 from geocoloc.plot import charts, study_maps
 from geocoloc.plot.canvas import CHART_SIZE, MAP_SIZE, save_figure
-from geocoloc.units import distance_text
 from geocoloc.version import __version__
 
 _FEWEST_SECTIONS = 3

@@ -14,10 +14,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.crs import crs_text
+from geocoloc.core.crs import crs_text
+from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
 from geocoloc.mining.findings import Findings
-from geocoloc.mining.settings import Settings
 from geocoloc.reading.files import PathLike, refuse_remote
 from geocoloc.version import __version__
 

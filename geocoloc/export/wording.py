@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
 from geocoloc.mining.findings import Findings
-from geocoloc.units import distance_text
 
 _SHOWN = 10
 

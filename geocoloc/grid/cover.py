@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Ints, Records
-from geocoloc.compiled import kernel
+from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.compiled import kernel
 from geocoloc.grid.probability import PROBABILITY, X, Y, evaluate
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import (

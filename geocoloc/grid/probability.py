@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Records
 from geocoloc.buffers.plumes import ellipse
-from geocoloc.compiled import inner_kernel, kernel
+from geocoloc.core.arrays import Floats, Records
+from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.decay import fade
 from geocoloc.grid.shapes import RUN
 

@@ -8,9 +8,9 @@ import pandas as pd
 import shapely
 
 from geocoloc import decay
-from geocoloc.arrays import Floats, Geometries, Ints, Records
 from geocoloc.buffers.plumes import wind_in_plane
-from geocoloc.crs import metres_per_unit
+from geocoloc.core.arrays import Floats, Geometries, Ints, Records
+from geocoloc.core.crs import metres_per_unit
 from geocoloc.reading.geometry import geometry_of, middles
 
 RUN = 16  # Segments are skipped this many at a time.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from geocoloc import limits
-from geocoloc.arrays import Floats, Ints, Records
 from geocoloc.buffers.plumes import ellipse
-from geocoloc.compiled import inner_kernel, kernel
+from geocoloc.core import limits
+from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.errors import LimitError
 from geocoloc.grid.probability import AWAY, X, Y, all_bounds, bounds_of, measure_outline
 from geocoloc.grid.shapes import Shapes

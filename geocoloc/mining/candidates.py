@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc import limits
-from geocoloc.arrays import Bools, Ints
-from geocoloc.compiled import kernel
+from geocoloc.core import limits
+from geocoloc.core.arrays import Bools, Ints
+from geocoloc.core.compiled import kernel
 from geocoloc.grid.cover import Cover
 
 _SMALLER = "Lower `max_size`, or use fewer features (`min_sites`, `where`)."

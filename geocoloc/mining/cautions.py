@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Geometries, Records
+from geocoloc.core.arrays import Geometries, Records
+from geocoloc.core.notes import note
+from geocoloc.core.settings import Settings
 from geocoloc.errors import listing, plural
 from geocoloc.grid.cover import Cover
-from geocoloc.mining.settings import Settings
-from geocoloc.notes import note
 
 
 def small_buffers(records: Records, spacing: float, role: str, consequence: str = "") -> None:

@@ -8,7 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats, Ints, Texts
+from geocoloc.core.arrays import Floats, Ints, Texts
+from geocoloc.core.notes import note
+from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
@@ -17,8 +19,6 @@ from geocoloc.mining.candidates import combinations, is_combination
 from geocoloc.mining.disclosure import shareable
 from geocoloc.mining.problem import Problem
 from geocoloc.mining.runner import Runner
-from geocoloc.mining.settings import Settings
-from geocoloc.notes import note
 from geocoloc.reading.names import joined
 
 Rule = str | Sequence[str]

@@ -6,8 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats
-from geocoloc.crs import metres_per_unit
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import InputError
 from geocoloc.grid.cover import block_tiles, cover_of
 from geocoloc.grid.shapes import shapes_of

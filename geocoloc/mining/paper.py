@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from geocoloc.arrays import Bools, Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.mining.engine import TIE, Engine, Selection
 from geocoloc.mining.runner import Runner, State
 from geocoloc.mining.verdicts import Verdicts, record

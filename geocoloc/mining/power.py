@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError, listing
 from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
 from geocoloc.grid.tiles import find_tile

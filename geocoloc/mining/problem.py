@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geocoloc.arrays import Geometries, Records
 from geocoloc.buffers.instances import combine, numbered
 from geocoloc.buffers.releases import distinct_places
-from geocoloc.crs import CRSLike, metres_per_unit
+from geocoloc.core.arrays import Geometries, Records
+from geocoloc.core.crs import CRSLike, metres_per_unit
+from geocoloc.core.notes import note
+from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
@@ -19,9 +21,7 @@ from geocoloc.grid.tiles import check_size
 from geocoloc.mining import cautions
 from geocoloc.mining.candidates import Candidates, every_candidate, occurring_candidates
 from geocoloc.mining.engine import Cases, Engine
-from geocoloc.mining.settings import Settings
 from geocoloc.mining.weights import footprints_of
-from geocoloc.notes import note
 from geocoloc.nulls import base, movers
 from geocoloc.nulls.by_polygons import dissolved
 from geocoloc.reading.alignment import project, working_crs

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from geocoloc.arrays import Floats
+from geocoloc.core.arrays import Floats
 from geocoloc.errors import InputError, whole_number
 from geocoloc.mining.engine import Engine
 

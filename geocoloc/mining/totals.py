@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Ints
-from geocoloc.compiled import inner_kernel, kernel
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.grid.cover import Cover
 from geocoloc.grid.tiles import POINTS
 from geocoloc.mining.candidates import Tree

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.mining.engine import Engine, Selection
 from geocoloc.mining.runner import Runner
 

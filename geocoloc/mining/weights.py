@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Ints, Records
-from geocoloc.compiled import kernel
+from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.compiled import kernel
 from geocoloc.decay import fade
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes

@@ -7,11 +7,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc import limits
-from geocoloc.arrays import Bools, Floats, Geometries, Ints, Texts
-from geocoloc.crs import metres_per_unit
+from geocoloc.core import limits
+from geocoloc.core.arrays import Bools, Floats, Geometries, Ints, Texts
+from geocoloc.core.crs import metres_per_unit
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import geometry_of, middles, require_kind
 from geocoloc.reading.numbers import numbers

@@ -4,9 +4,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats
+from geocoloc.core.arrays import Floats
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 from geocoloc.nulls import base
 from geocoloc.nulls.lottery import Lottery
 from geocoloc.reading.geometry import middles

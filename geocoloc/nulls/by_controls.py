@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats
+from geocoloc.core.arrays import Floats
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.reading.alignment import project

@@ -7,8 +7,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Floats
-from geocoloc.crs import transform_xy
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import transform_xy
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import Region

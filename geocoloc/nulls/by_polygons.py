@@ -6,9 +6,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geocoloc.arrays import Floats, Geometries, Ints
+from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError
-from geocoloc.notes import gathering, note
 from geocoloc.nulls import base
 from geocoloc.nulls.ground import Ground
 from geocoloc.reading.alignment import project

@@ -6,10 +6,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Bools, Floats, Ints
-from geocoloc.crs import CRSLike, transform, transform_xy
+from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.core.crs import CRSLike, transform, transform_xy
+from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
-from geocoloc.notes import gathering
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import dissolved, polygon_layer
 from geocoloc.nulls.lottery import Lottery

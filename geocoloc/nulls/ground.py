@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Floats, Geometries, Ints
-from geocoloc.compiled import kernel
+from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.compiled import kernel
 from geocoloc.grid.shapes import simple_parts
 from geocoloc.nulls.lottery import Lottery
 

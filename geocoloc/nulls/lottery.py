@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geocoloc.arrays import Floats, Ints
-from geocoloc.compiled import kernel
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.compiled import kernel
 
 
 class Lottery:

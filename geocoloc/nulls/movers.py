@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Floats, Geometries, Records
+from geocoloc.core.arrays import Floats, Geometries, Records
 from geocoloc.grid.shapes import FEATURE_FIELDS
 from geocoloc.nulls.ground import Ground
 

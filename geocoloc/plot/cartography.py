@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geocoloc.arrays import Floats, Geometries
-from geocoloc.crs import crs_name, heading, metres_per_unit
+from geocoloc.core.arrays import Floats, Geometries
+from geocoloc.core.crs import crs_name, heading, metres_per_unit
+from geocoloc.core.units import distance_text
 from geocoloc.grid.shapes import Shapes, simple_parts
 from geocoloc.grid.transactions import probabilities_at
 from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, mark
-from geocoloc.units import distance_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

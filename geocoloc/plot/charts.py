@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from geocoloc.core.units import Distance, distance
 from geocoloc.decay import Decay, curve, describe
 from geocoloc.errors import InputError, plural
 from geocoloc.mining.engine import TIE
 from geocoloc.mining.findings import Findings
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
-from geocoloc.units import Distance, distance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ import pandas as pd
 
 from geocoloc.buffers.instances import COLUMNS
 from geocoloc.buffers.outlines import outlined, overlap
+from geocoloc.core.units import distance_text
 from geocoloc.errors import GeocolocError, InputError
 from geocoloc.mining.disclosure import SMALLEST_SHOWN
 from geocoloc.mining.findings import Findings
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
 from geocoloc.reading.columns import label
-from geocoloc.units import distance_text
 
 _MOST_DETAILS = 3
 

@@ -11,10 +11,10 @@ import shapely
 
 from geocoloc.buffers.instances import combine, numbered
 from geocoloc.buffers.outlines import Buffers, instances_in, outlined
+from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, plural
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.transactions import Transactions
-from geocoloc.notes import gathering
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, VERMILION

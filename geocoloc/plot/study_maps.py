@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Floats
 from geocoloc.buffers.outlines import outlined
 from geocoloc.buffers.releases import distinct_places
-from geocoloc.crs import metres_per_unit
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import plural
 from geocoloc.grid.cover import exposure_points
 from geocoloc.mining.disclosure import SMALLEST_SHOWN

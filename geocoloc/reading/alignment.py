@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geocoloc.arrays import Floats
-from geocoloc.crs import (
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import (
     WGS84,
     CRSLike,
     centre,

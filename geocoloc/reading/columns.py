@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats, Texts
+from geocoloc.core.arrays import Floats, Texts
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural, suggestion
-from geocoloc.notes import note
 from geocoloc.reading.origin import name_of, rows_text
 
 Where = Mapping[str, object]

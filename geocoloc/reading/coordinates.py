@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Floats
-from geocoloc.crs import WGS84
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import WGS84
 from geocoloc.errors import InputError, listing
 from geocoloc.reading.columns import find_column, heading_key, labels, optional_column
 from geocoloc.reading.numbers import by_row, numbers, plain_values, readings

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from geocoloc import limits
+from geocoloc.core import limits
 from geocoloc.errors import InputError, listing, suggestion
 
 PathLike = str | os.PathLike[str]

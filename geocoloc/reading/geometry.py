@@ -6,10 +6,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.arrays import Bools, Floats, Geometries
-from geocoloc.crs import WGS84, transform_xy
+from geocoloc.core.arrays import Bools, Floats, Geometries
+from geocoloc.core.crs import WGS84, transform_xy
+from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
-from geocoloc.notes import gathering
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, origin, with_origin
 
 EARTH_KM = 6371.0

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Texts
+from geocoloc.core.arrays import Texts
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural
-from geocoloc.notes import note
 from geocoloc.reading.columns import Where, heading_key, labels, optional_column, select
 from geocoloc.reading.names import cas_numbers
 from geocoloc.reading.numbers import numbers

@@ -7,9 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.crs import CRSLike, crs_name, is_planar, parse_crs
+from geocoloc.core.crs import CRSLike, crs_name, is_planar, parse_crs
+from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, require_choice
-from geocoloc.notes import gathering, note
 from geocoloc.reading import inventories, tables, vectors, weather
 from geocoloc.reading.columns import Where, find_column, labels, optional_column, select
 from geocoloc.reading.coordinates import locate

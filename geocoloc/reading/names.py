@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Texts
+from geocoloc.core.arrays import Texts
+from geocoloc.core.notes import note
 from geocoloc.errors import listing
-from geocoloc.notes import note
 from geocoloc.reading.columns import labels
 from geocoloc.reading.origin import name_of, note_rows
 

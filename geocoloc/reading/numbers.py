@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.reading.origin import name_of, origin, rows_text
 

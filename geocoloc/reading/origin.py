@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocoloc.arrays import Bools
+from geocoloc.core.arrays import Bools
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural
-from geocoloc.notes import note
 
 _KEY = "geocoloc"
 

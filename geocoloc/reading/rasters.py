@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
-from geocoloc import limits
-from geocoloc.arrays import Floats, Ints
-from geocoloc.crs import CRSLike, parse_crs
+from geocoloc.core import limits
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.crs import CRSLike, parse_crs
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, plural
-from geocoloc.notes import note
 from geocoloc.reading.files import PathLike, local_file
 
 _STRIP_CELLS = 4_000_000

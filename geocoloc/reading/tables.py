@@ -16,8 +16,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, plural
-from geocoloc.notes import note
 from geocoloc.reading.files import open_zip, pick_layer
 from geocoloc.reading.numbers import decimal_marks
 from geocoloc.reading.origin import with_origin

@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

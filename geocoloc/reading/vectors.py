@@ -19,10 +19,10 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from geocoloc import limits
-from geocoloc.crs import WGS84, parse_crs
+from geocoloc.core import limits
+from geocoloc.core.crs import WGS84, parse_crs
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 from geocoloc.reading.files import companions, local_file, pick_layer
 from geocoloc.reading.origin import with_origin
 from geocoloc.reading.text import decode

@@ -8,10 +8,10 @@ import geopandas as gpd
 
 from geocoloc import nulls
 from geocoloc.buffers.instances import features_of, make_instances
-from geocoloc.crs import PLANAR, is_planar
+from geocoloc.core.crs import PLANAR, is_planar
+from geocoloc.core.settings import resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.mining.problem import Problem, pose
-from geocoloc.mining.settings import resolve
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import as_null
 from geocoloc.nulls.by_polygons import polygon_layer

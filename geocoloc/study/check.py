@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from geocoloc.crs import crs_name
+from geocoloc.core.crs import crs_name
+from geocoloc.core.notes import gathering
+from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
 from geocoloc.mining.engine import MEMORY_FOR_VALUES, Engine
 from geocoloc.mining.findings import facts_of
 from geocoloc.mining.runner import thread_count
-from geocoloc.notes import gathering
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import read_study
-from geocoloc.units import distance_text
 
 _LIBRARY_BYTES = 350e6
 _BYTES_PER_TEST = 700

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from geocoloc.analysis import solve
+from geocoloc.core.notes import gathering
 from geocoloc.export.checkpoint import saved_seed
-from geocoloc.notes import gathering
 from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.result import Result

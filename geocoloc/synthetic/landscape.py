@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from geocoloc.arrays import Floats, Geometries
+from geocoloc.core.arrays import Floats, Geometries
 
 _BORDER = [
     (-40, -470),

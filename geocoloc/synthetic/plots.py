@@ -5,7 +5,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geocoloc.arrays import Floats
+from geocoloc.core.arrays import Floats
 from geocoloc.reading.origin import with_origin
 
 _SIDE = 100.0

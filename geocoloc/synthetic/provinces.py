@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.arrays import Floats, Geometries
 from geocoloc.buffers.outlines import buffer
+from geocoloc.core.arrays import Floats, Geometries
+from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError
 from geocoloc.grid.transactions import transactions
-from geocoloc.notes import gathering
 from geocoloc.nulls.ground import Ground
 from geocoloc.reading.files import PathLike
 from geocoloc.synthetic.landscape import Landscape, blobs, landscape, places_in, ripples

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geocoloc as gcl
-from geocoloc import units
+from geocoloc.core import units
 from tests.helpers import refused
 
 METRES = {"m": 1, "km": 1000, "KM": 1000, "cm": 0.01, "ft": 0.3048, "miles": 1609.344, "": 1}

@@ -11,9 +11,9 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from geocoloc.arrays import Floats, Geometries
+from geocoloc.core.arrays import Floats, Geometries
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.notes import note
 
 CRSLike = str | int | CRS
 PLANAR = "planar"

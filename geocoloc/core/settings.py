@@ -6,9 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from geocoloc import limits
+from geocoloc.core import limits
+from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, require_choice, whole_number
-from geocoloc.units import Distance, distance
 
 _SIMULATIONS = {"calibrated": 999, "paper": 99}
 # The first of each is the default.

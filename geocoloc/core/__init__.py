@@ -1,0 +1,1 @@
+"""What every stage shares: notes, limits, units, the CRS, settings and compiling."""
