@@ -12,15 +12,15 @@ from geocoloc.version import __version__
 if TYPE_CHECKING:
     from geocoloc import experiments, nulls, plot, synthetic
     from geocoloc.analysis import mine_patterns, mine_rules
-    from geocoloc.buffers.outlines import buffer
     from geocoloc.classical import participation
     from geocoloc.comparison import Comparison, compare
+    from geocoloc.exposure.outlines import buffer
+    from geocoloc.exposure.wind import WindField
     from geocoloc.grid.transactions import Transactions, transactions
     from geocoloc.reading.layers import read_layer
     from geocoloc.result import Result, load_result
     from geocoloc.study.check import check_study
     from geocoloc.study.run import run_study
-    from geocoloc.wind import WindField
 
 __all__ = [
     "Comparison",
@@ -53,8 +53,8 @@ _HOMES = {
     "Comparison": "comparison",
     "Result": "result",
     "Transactions": "grid.transactions",
-    "WindField": "wind",
-    "buffer": "buffers.outlines",
+    "WindField": "exposure.wind",
+    "buffer": "exposure.outlines",
     "check_study": "study.check",
     "compare": "comparison",
     "load_result": "result",

@@ -7,12 +7,12 @@ from typing import Any
 
 import geopandas as gpd
 
-from geocoloc.buffers.outlines import Buffers, instances_in
 from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering
 from geocoloc.core.settings import Settings, resolve
 from geocoloc.core.units import Distance
 from geocoloc.export.checkpoint import Checkpoint, saved_seed
+from geocoloc.exposure.outlines import Buffers, instances_in
 from geocoloc.mining.findings import Findings, mine
 from geocoloc.mining.problem import Problem, pose
 from geocoloc.mining.runner import running

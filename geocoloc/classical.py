@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geocoloc.buffers.instances import features_of
 from geocoloc.core import limits, units
 from geocoloc.core.arrays import Ints
 from geocoloc.core.crs import CRSLike, is_planar, metres_per_unit
 from geocoloc.core.notes import gathering
 from geocoloc.errors import whole_number
+from geocoloc.exposure.instances import features_of
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean, middles, require_kind
 from geocoloc.reading.names import joined

@@ -5,11 +5,11 @@ import pandas as pd
 
 from geocoloc import synthetic
 from geocoloc.analysis import mine_rules
-from geocoloc.buffers.outlines import buffer
 from geocoloc.classical import participation
 from geocoloc.core.arrays import Ints
 from geocoloc.core.notes import gathering
 from geocoloc.errors import whole_number
+from geocoloc.exposure.outlines import buffer
 from geocoloc.grid.transactions import transactions
 
 __all__ = ["distance_table", "seven_chemicals"]

@@ -10,10 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.buffers.outlines import outlined
 from geocoloc.core.arrays import Floats
 from geocoloc.errors import InputError, whole_number
 from geocoloc.export import layers, report, results, store, wording
+from geocoloc.exposure.outlines import outlined
 from geocoloc.mining import insight
 from geocoloc.mining.findings import Findings, Rule
 from geocoloc.mining.power import estimate_power

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from geocoloc.buffers.outlines import outlined, overlap
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export.store import storable
+from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.grid.cover import exposure_points
 from geocoloc.mining.findings import Findings
 from geocoloc.reading.files import PathLike

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from geocoloc.buffers.plumes import ellipse
 from geocoloc.core.arrays import Floats, Records
 from geocoloc.core.compiled import inner_kernel, kernel
-from geocoloc.decay import fade
+from geocoloc.exposure.decay import fade
+from geocoloc.exposure.plumes import ellipse
 from geocoloc.grid.shapes import RUN
 
 # The rows of a work array: the points, then what is computed for them.

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc import decay
-from geocoloc.buffers.plumes import wind_in_plane
 from geocoloc.core.arrays import Floats, Geometries, Ints, Records
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.exposure import decay
+from geocoloc.exposure.plumes import wind_in_plane
 from geocoloc.reading.geometry import geometry_of, middles
 
 RUN = 16  # Segments are skipped this many at a time.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from geocoloc.buffers.plumes import ellipse
 from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.errors import LimitError
+from geocoloc.exposure.plumes import ellipse
 from geocoloc.grid.probability import AWAY, X, Y, all_bounds, bounds_of, measure_outline
 from geocoloc.grid.shapes import Shapes
 

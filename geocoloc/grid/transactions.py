@@ -9,14 +9,14 @@ import pandas as pd
 from rtree.index import Index
 from scipy import sparse
 
-from geocoloc.buffers.instances import combine, numbered
-from geocoloc.buffers.outlines import Buffers, instances_in
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import kernel
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, plural, require_choice
+from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.outlines import Buffers, instances_in
 from geocoloc.grid.probability import PROBABILITY, X, Y, all_bounds, evaluate
 from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.grid.tiles import check_size, grid_indices, tiles_reached

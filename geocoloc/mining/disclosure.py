@@ -6,9 +6,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geocoloc.buffers.releases import distinct_places
 from geocoloc.core.arrays import Floats, Geometries
 from geocoloc.core.notes import note
+from geocoloc.exposure.releases import distinct_places
 from geocoloc.nulls.base import nearest_polygon, reach_of
 from geocoloc.reading.geometry import geometry_of, middles
 

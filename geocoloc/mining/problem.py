@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geocoloc.buffers.instances import combine, numbered
-from geocoloc.buffers.releases import distinct_places
 from geocoloc.core.arrays import Geometries, Records
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError, listing, plural
+from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size

@@ -11,7 +11,7 @@ import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import kernel
-from geocoloc.decay import fade
+from geocoloc.exposure.decay import fade
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, SIDE, find_tile, sort_by_group, tile_key

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.units import Distance, distance
-from geocoloc.decay import Decay, curve, describe
 from geocoloc.errors import InputError, plural
+from geocoloc.exposure.decay import Decay, curve, describe
 from geocoloc.mining.engine import TIE
 from geocoloc.mining.findings import Findings
 from geocoloc.plot import canvas

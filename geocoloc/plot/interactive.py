@@ -5,10 +5,10 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geocoloc.buffers.instances import COLUMNS
-from geocoloc.buffers.outlines import outlined, overlap
 from geocoloc.core.units import distance_text
 from geocoloc.errors import GeocolocError, InputError
+from geocoloc.exposure.instances import COLUMNS
+from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.mining.disclosure import SMALLEST_SHOWN
 from geocoloc.mining.findings import Findings
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION

@@ -9,10 +9,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.buffers.instances import combine, numbered
-from geocoloc.buffers.outlines import Buffers, instances_in, outlined
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, plural
+from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.outlines import Buffers, instances_in, outlined
+from geocoloc.exposure.wind import WindField, wind_over
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.transactions import Transactions
 from geocoloc.nulls.by_polygons import polygon_layer
@@ -22,7 +23,6 @@ from geocoloc.plot.cartography import View
 from geocoloc.reading.alignment import project, require_same_kind_of_space, working_crs
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.reading.names import joined
-from geocoloc.wind import WindField, wind_over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.buffers.outlines import outlined
-from geocoloc.buffers.releases import distinct_places
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import plural
+from geocoloc.exposure.outlines import outlined
+from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.cover import exposure_points
 from geocoloc.mining.disclosure import SMALLEST_SHOWN
 from geocoloc.mining.findings import Findings

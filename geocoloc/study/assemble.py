@@ -7,10 +7,11 @@ from typing import Any
 import geopandas as gpd
 
 from geocoloc import nulls
-from geocoloc.buffers.instances import features_of, make_instances
 from geocoloc.core.crs import PLANAR, is_planar
 from geocoloc.core.settings import resolve
 from geocoloc.errors import InputError, listing
+from geocoloc.exposure.instances import features_of, make_instances
+from geocoloc.exposure.wind import WindField
 from geocoloc.mining.problem import Problem, pose
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import as_null
@@ -20,7 +21,6 @@ from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
-from geocoloc.wind import WindField
 
 
 @dataclass

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.buffers.outlines import buffer
 from geocoloc.core.arrays import Floats, Geometries
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError
+from geocoloc.exposure.outlines import buffer
+from geocoloc.exposure.wind import WindField
 from geocoloc.grid.transactions import transactions
 from geocoloc.nulls.ground import Ground
 from geocoloc.reading.files import PathLike
 from geocoloc.synthetic.landscape import Landscape, blobs, landscape, places_in, ripples
-from geocoloc.wind import WindField
 
 _CRS = "EPSG:32612"
 _CENTRE = np.array([500_000, 6_000_000])

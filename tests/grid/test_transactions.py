@@ -5,7 +5,7 @@ import shapely
 from scipy import sparse
 
 import geocoloc as gcl
-from geocoloc.buffers.outlines import instances_in
+from geocoloc.exposure.outlines import instances_in
 from geocoloc.grid.cover import cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import POINTS, points_needed

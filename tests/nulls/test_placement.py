@@ -4,7 +4,7 @@ import shapely
 from scipy import stats
 
 import geocoloc as gcl
-from geocoloc.buffers.outlines import instances_in
+from geocoloc.exposure.outlines import instances_in
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.nulls import movers
 from geocoloc.nulls.ground import Ground

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.buffers.instances import (
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import CRSLike, crs_text, is_planar, metres_per_unit, parse_crs
+from geocoloc.core.notes import gathering
+from geocoloc.core.units import Distance
+from geocoloc.errors import InputError, listing
+from geocoloc.exposure.decay import Decay
+from geocoloc.exposure.instances import (
     COLUMNS,
     PAPER_GAMMA,
     SOURCE_COLUMNS,
@@ -16,17 +22,11 @@ from geocoloc.buffers.instances import (
     Radius,
     make_instances,
 )
-from geocoloc.buffers.plumes import ellipse, wind_in_plane
-from geocoloc.core.arrays import Floats
-from geocoloc.core.crs import CRSLike, crs_text, is_planar, metres_per_unit, parse_crs
-from geocoloc.core.notes import gathering
-from geocoloc.core.units import Distance
-from geocoloc.decay import Decay
-from geocoloc.errors import InputError, listing
+from geocoloc.exposure.plumes import ellipse, wind_in_plane
+from geocoloc.exposure.wind import WindField
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean, geometry_of, middles, with_geometry
 from geocoloc.reading.origin import notes_on, origin, with_origin
-from geocoloc.wind import WindField
 
 Buffers: TypeAlias = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
 

@@ -10,19 +10,19 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geocoloc import decay as decays
-from geocoloc.buffers.releases import kilograms, places_of, yearly_releases, years
 from geocoloc.core.arrays import Floats, Ints, Texts
 from geocoloc.core.notes import note
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, listing, plural
+from geocoloc.exposure import decay as decays
+from geocoloc.exposure.releases import kilograms, places_of, yearly_releases, years
+from geocoloc.exposure.wind import WindField, wind_over
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, label, labels
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import feature_names, one_spelling
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
-from geocoloc.wind import WindField, wind_over
 
 Radius = Distance | Callable[[Any], Any]
 Gamma = float | Mapping[str, float]

@@ -1,4 +1,4 @@
-"""Buffers: the zone round each source or case in which its feature may be present.
+"""What reaches where: wind, decay, and the buffer round each source or case.
 
 An *instance* is one feature at one place, with all that its probabilities need. A layer of
 instances has the source as its geometry. A layer of *buffers* has the same rows, with the outline
