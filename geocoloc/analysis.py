@@ -11,17 +11,18 @@ from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering
 from geocoloc.core.settings import Settings, resolve
 from geocoloc.core.units import Distance
-from geocoloc.export.checkpoint import Checkpoint, saved_seed
+from geocoloc.engine.checkpoint import Checkpoint, saved_seed
+from geocoloc.engine.runner import running
 from geocoloc.exposure.outlines import Buffers, instances_in
-from geocoloc.mining.findings import Findings, mine
-from geocoloc.mining.problem import Problem, pose
-from geocoloc.mining.runner import running
+from geocoloc.inference.design import Problem, pose
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.origin import notes_on
 from geocoloc.result import Result
+from geocoloc.results.record import Findings
+from geocoloc.results.tabulate import mine
 
 
 def mine_rules(

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats
+from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
 from geocoloc.export import layers, report, results, store, wording
 from geocoloc.exposure.outlines import outlined
-from geocoloc.mining import insight
-from geocoloc.mining.findings import Findings, Rule
-from geocoloc.mining.power import estimate_power
-from geocoloc.mining.problem import Problem
-from geocoloc.mining.runner import running
+from geocoloc.inference.design import Problem
+from geocoloc.inference.power import estimate_power
 from geocoloc.plot import charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
+from geocoloc.results import tables as insight
+from geocoloc.results.record import Findings, Rule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

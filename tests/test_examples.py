@@ -62,6 +62,6 @@ def test_an_install_outside_the_checkout_runs_a_study(route, study, tmp_path):
             check=True,
         )
     assert "A + B" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
-    assert list(site.glob("geocoloc/mining/__pycache__/totals.*.nbi"))  # It was this copy that ran.
+    assert list(site.glob("geocoloc/engine/__pycache__/totals.*.nbi"))  # It was this copy that ran.
     compiled, cached = (tmp_path / name / "rules.csv" for name in ("results", "cached"))
     assert compiled.read_bytes() == cached.read_bytes()

@@ -15,9 +15,9 @@ from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export.store import storable
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.grid.cover import exposure_points
-from geocoloc.mining.findings import Findings
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
+from geocoloc.results.record import Findings
 
 _BLOCK = 256
 

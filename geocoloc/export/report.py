@@ -14,11 +14,11 @@ from geocoloc.core.crs import crs_name
 from geocoloc.core.units import distance_text
 from geocoloc.export import wording
 from geocoloc.export.folders import file_stem
-from geocoloc.mining import insight
-from geocoloc.mining.disclosure import SMALLEST_SHOWN
-from geocoloc.mining.findings import Findings
 from geocoloc.plot import charts, study_maps
 from geocoloc.plot.canvas import CHART_SIZE, MAP_SIZE, save_figure
+from geocoloc.results import tables as insight
+from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.record import Findings
 from geocoloc.version import __version__
 
 _FEWEST_SECTIONS = 3

@@ -5,9 +5,9 @@ from pathlib import Path
 import geopandas as gpd
 
 from geocoloc.export import folders, layers, report, store
-from geocoloc.mining.findings import Findings
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
+from geocoloc.results.record import Findings
 
 FIXED_NAMES = [
     "rules.csv",

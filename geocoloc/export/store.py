@@ -17,8 +17,8 @@ import pandas as pd
 from geocoloc.core.crs import crs_text
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
-from geocoloc.mining.findings import Findings
 from geocoloc.reading.files import PathLike, refuse_remote
+from geocoloc.results.record import Findings
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
-from geocoloc.mining.findings import Findings
+from geocoloc.results.record import Findings
 
 _SHOWN = 10
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.units import Distance, distance
+from geocoloc.engine.simulation import TIE
 from geocoloc.errors import InputError, plural
 from geocoloc.exposure.decay import Decay, curve, describe
-from geocoloc.mining.engine import TIE
-from geocoloc.mining.findings import Findings
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
+from geocoloc.results.record import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

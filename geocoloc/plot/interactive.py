@@ -9,10 +9,10 @@ from geocoloc.core.units import distance_text
 from geocoloc.errors import GeocolocError, InputError
 from geocoloc.exposure.instances import COLUMNS
 from geocoloc.exposure.outlines import outlined, overlap
-from geocoloc.mining.disclosure import SMALLEST_SHOWN
-from geocoloc.mining.findings import Findings
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
 from geocoloc.reading.columns import label
+from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.record import Findings
 
 _MOST_DETAILS = 3
 

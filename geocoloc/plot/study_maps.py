@@ -15,12 +15,12 @@ from geocoloc.errors import plural
 from geocoloc.exposure.outlines import outlined
 from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.cover import exposure_points
-from geocoloc.mining.disclosure import SMALLEST_SHOWN
-from geocoloc.mining.findings import Findings
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.record import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from geocoloc.core.settings import resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure.instances import features_of, make_instances
 from geocoloc.exposure.wind import WindField
-from geocoloc.mining.problem import Problem, pose
+from geocoloc.inference.design import Problem, pose
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import as_null
 from geocoloc.nulls.by_polygons import polygon_layer

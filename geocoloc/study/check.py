@@ -8,12 +8,12 @@ import pandas as pd
 from geocoloc.core.crs import crs_name
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import distance_text
+from geocoloc.engine.runner import thread_count
+from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
-from geocoloc.mining.engine import MEMORY_FOR_VALUES, Engine
-from geocoloc.mining.findings import facts_of
-from geocoloc.mining.runner import thread_count
 from geocoloc.reading.files import PathLike, local_file
+from geocoloc.results.tabulate import facts_of
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import read_study
 

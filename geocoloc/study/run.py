@@ -6,7 +6,7 @@ from typing import Any
 
 from geocoloc.analysis import solve
 from geocoloc.core.notes import gathering
-from geocoloc.export.checkpoint import saved_seed
+from geocoloc.engine.checkpoint import saved_seed
 from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.result import Result

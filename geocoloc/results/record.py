@@ -1,4 +1,4 @@
-"""Running a problem, and the table that comes of it."""
+"""The record of a run, and finding a rule in it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,32 +8,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats, Ints, Texts
-from geocoloc.core.notes import note
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
+from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
-from geocoloc.grid.cover import covered_points
 from geocoloc.grid.shapes import Shapes, shapes_of
-from geocoloc.mining import calibrated, cautions, paper
-from geocoloc.mining.candidates import combinations, is_combination
-from geocoloc.mining.disclosure import shareable
-from geocoloc.mining.problem import Problem
-from geocoloc.mining.runner import Runner
-from geocoloc.reading.names import joined
 
 Rule = str | Sequence[str]
-
-STATISTICS = [
-    "exp_support",
-    "exp_confidence",
-    "observed",
-    "expected",
-    "ratio",
-    "p_value",
-    "p_adjusted",
-    "significant",
-    "group",
-]
 
 
 @dataclass(frozen=True)
@@ -151,100 +132,3 @@ class Findings:
                 f"{subject} is in the table, which holds those with an expected support above 0."
             )
         return int(fits.argmax())
-
-
-def mine(problem: Problem, runner: Runner) -> Findings:
-    """Measure the real data, judge it against simulations, and write the table."""
-    engine, settings = problem.engine, problem.engine.settings
-    family = engine.select(family_of(problem))
-    exp_support, alone = engine.supports(family, engine.real_data)
-    observed = engine.observe(family)
-    if not exp_support.any():
-        subject = (
-            "No two features' buffers share"
-            if engine.cases is None
-            else "No case's buffer and source's buffer share"
-        )
-        note(f"{subject} a grid point, so the table is empty. Check the radii and the coordinates.")
-    if settings.method == "paper":
-        verdicts = paper.judge(runner, family, exp_support, observed)
-    else:
-        verdicts = calibrated.judge(runner, family, exp_support, observed)
-
-    listed = verdicts.order[exp_support[verdicts.order] > 0]
-    members = engine.candidates.members[family.tests[listed] // engine.outcomes]
-    names = _names(members, problem.features)
-    columns = {"exp_support": exp_support, **verdicts.columns}
-    if engine.cases is None:
-        table = pd.DataFrame({"pattern": pd.Series(names, dtype=str)})
-    else:
-        consequents = np.array(problem.outcomes, dtype=object)[
-            family.tests[listed] % engine.outcomes
-        ]
-        table = pd.DataFrame({"antecedent": names, "consequent": consequents}, dtype=str)
-        columns["exp_confidence"] = exp_support / np.where(alone > 0, alone, np.inf)
-    table["size"] = (members >= 0).sum(axis=1)
-    for name in STATISTICS:
-        table[name] = columns[name][listed] if name in columns else np.nan
-    table["group"] = table["group"].astype("Int64")
-
-    cautions.slight_findings(table, settings)
-    cautions.widespread_findings(table, settings)
-
-    row = np.full(len(observed), -1)
-    row[listed] = np.arange(len(listed))
-    simulated = dict(zip(row[verdicts.recorded].tolist(), verdicts.simulated, strict=True))
-    backdrop = (
-        None if problem.backdrop is None else problem.backdrop[["geometry"]].reset_index(drop=True)
-    )
-    counts = None
-    if engine.cases is not None:
-        counts, backdrop = shareable(engine.cases.sampler.cases, backdrop, problem.sources)
-    return Findings(
-        settings,
-        table,
-        problem.features,
-        members,
-        simulated,
-        verdicts.remaining,
-        problem.sources.reset_index(drop=True),
-        backdrop,
-        counts,
-        facts_of(problem),
-    )
-
-
-def _names(members: Ints, features: list[str]) -> Texts:
-    later = np.array([*(joined(["", name]) for name in features), ""], dtype=object)
-    names: Texts = np.array(features, dtype=object)[members[:, 0]]
-    for column in members.T[1:]:
-        names = names + later[column]
-    return names
-
-
-def family_of(problem: Problem) -> Ints:
-    """Every test that the study makes, whatever was observed."""
-    engine = problem.engine
-    if engine.cases is None:
-        return np.flatnonzero(engine.candidates.size > 1)
-    return np.arange(len(engine.candidates.parent) * engine.outcomes)
-
-
-def facts_of(problem: Problem) -> dict[str, Any]:
-    """The size of the study, in plain numbers."""
-    engine = problem.engine
-    cases = (
-        {}
-        if engine.cases is None
-        else engine.cases.sampler.cases.groupby("feature")["count"].sum().to_dict()
-    )
-    smallest = 2 if engine.cases is None else 1
-    return {
-        "buffers": len(problem.sources),
-        "cases": cases,
-        "grid_points": covered_points(engine.cover),
-        "candidates": len(family_of(problem)),
-        "combinations": combinations(len(problem.features), smallest, engine.settings.max_size)
-        * engine.outcomes,
-        "null": problem.null_text,
-    }

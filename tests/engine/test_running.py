@@ -14,8 +14,9 @@ from click.testing import CliRunner
 
 import geocoloc as gcl
 from geocoloc.cli import main
-from geocoloc.export import checkpoint
-from geocoloc.mining import calibrated, engine, runner
+from geocoloc.engine import checkpoint, runner
+from geocoloc.engine import simulation as engine
+from geocoloc.inference import max_t as calibrated
 from tests.helpers import refused, small_study
 
 METHODS = [{"method": "calibrated", "simulations": 1999}, {"method": "paper", "simulations": 399}]
@@ -158,7 +159,7 @@ def test_a_process_that_is_stopped_resumes(tmp_path, stop, status):
     arguments = ["run", str(study), "--out", str(out), "--no-maps", "--quiet"]
     eager = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from geocoloc.export import checkpoint; checkpoint._SECONDS_BETWEEN_SAVES = 0;"
+        "from geocoloc.engine import checkpoint; checkpoint._SECONDS_BETWEEN_SAVES = 0;"
         "from geocoloc.cli import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", eager, *arguments]) as process:

@@ -11,9 +11,9 @@ import numpy as np
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.core.notes import note
-from geocoloc.mining.engine import TIE, Engine, Selection
-from geocoloc.mining.runner import Runner, State
-from geocoloc.mining.verdicts import Verdicts, record
+from geocoloc.engine.runner import Runner, State
+from geocoloc.engine.simulation import TIE, Engine, Selection
+from geocoloc.inference.monte_carlo import Verdicts, record
 
 _GROUP_CORRELATION = 0.5
 _MOST_VALUES_FOR_GROUPS = 2**27

@@ -4,10 +4,10 @@ import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.engine.candidates import Tree
+from geocoloc.engine.weights import Weights
 from geocoloc.grid.cover import Cover
 from geocoloc.grid.tiles import POINTS
-from geocoloc.mining.candidates import Tree
-from geocoloc.mining.weights import Weights
 
 _CHUNK = 128  # Combinations multiplied at a time: few enough to stay in the cache.
 _FEW_COLUMNS = 3  # Up to here, plain loops beat the cost of calling BLAS.

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import geocoloc as gcl
-from geocoloc.mining.engine import stream
+from geocoloc.engine.simulation import stream
 from tests import twin
 from tests.helpers import buffered, layer
 

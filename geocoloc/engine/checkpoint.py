@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 import shapely
 
+from geocoloc.engine.runner import State
+from geocoloc.engine.simulation import Engine, stream
 from geocoloc.errors import InputError, OutputError, listing
-from geocoloc.mining.engine import Engine, stream
-from geocoloc.mining.runner import State
 from geocoloc.reading.files import PathLike
 from geocoloc.version import __version__
 

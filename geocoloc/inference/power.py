@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.engine.candidates import is_combination
+from geocoloc.engine.runner import Runner
+from geocoloc.engine.simulation import Engine, stream
 from geocoloc.errors import InputError, listing
 from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
 from geocoloc.grid.tiles import find_tile
-from geocoloc.mining.calibrated import adjust, take_tally
-from geocoloc.mining.candidates import is_combination
-from geocoloc.mining.engine import Engine, stream
-from geocoloc.mining.findings import family_of
-from geocoloc.mining.problem import Problem
-from geocoloc.mining.runner import Runner
+from geocoloc.inference.design import Problem, family_of
+from geocoloc.inference.max_t import adjust, take_tally
 from geocoloc.nulls.base import Risk
 
 _VALUES_AT_A_TIME = 2**22

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from geocoloc.core.arrays import Bools, Floats, Ints
-from geocoloc.mining.engine import TIE, Engine, Selection
-from geocoloc.mining.runner import Runner, State
-from geocoloc.mining.verdicts import Verdicts, record
+from geocoloc.engine.runner import Runner, State
+from geocoloc.engine.simulation import TIE, Engine, Selection
+from geocoloc.inference.monte_carlo import Verdicts, record
 
 _FIRST_ROUND = 4
 _RECORDED_IF_NONE_SURVIVE = 10

@@ -12,12 +12,12 @@ import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
+from geocoloc.engine.candidates import Candidates, Tree
+from geocoloc.engine.totals import totals
+from geocoloc.engine.weights import Footprints, Weights, no_weights, weigh_counts, weigh_points
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, points_needed
-from geocoloc.mining.candidates import Candidates, Tree
-from geocoloc.mining.totals import totals
-from geocoloc.mining.weights import Footprints, Weights, no_weights, weigh_counts, weigh_points
 from geocoloc.nulls.base import Sampler
 from geocoloc.nulls.movers import Mover
 

@@ -12,8 +12,8 @@ from typing import Any, Protocol, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from geocoloc.core.arrays import Floats
+from geocoloc.engine.simulation import Engine
 from geocoloc.errors import InputError, whole_number
-from geocoloc.mining.engine import Engine
 
 Answer = TypeVar("Answer")
 State = tuple[Floats, ...]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.mining.engine import Engine, Selection
-from geocoloc.mining.runner import Runner
+from geocoloc.engine.runner import Runner
+from geocoloc.engine.simulation import Engine, Selection
 
 
 @dataclass(frozen=True)

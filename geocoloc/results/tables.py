@@ -8,12 +8,12 @@ import pandas as pd
 
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.engine.simulation import Engine
 from geocoloc.errors import InputError
 from geocoloc.grid.cover import block_tiles, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import POINTS
-from geocoloc.mining.engine import Engine
-from geocoloc.mining.findings import Findings
+from geocoloc.results.record import Findings
 
 _FEWEST_EXPECTED = 1.0
 

@@ -8,20 +8,20 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geocoloc.core.arrays import Geometries, Records
+from geocoloc.core.arrays import Geometries, Ints, Records
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.core.settings import Settings
+from geocoloc.engine.candidates import Candidates, every_candidate, occurring_candidates
+from geocoloc.engine.simulation import Cases, Engine
+from geocoloc.engine.weights import footprints_of
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.exposure.instances import combine, numbered
 from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size
-from geocoloc.mining import cautions
-from geocoloc.mining.candidates import Candidates, every_candidate, occurring_candidates
-from geocoloc.mining.engine import Cases, Engine
-from geocoloc.mining.weights import footprints_of
+from geocoloc.inference import cautions
 from geocoloc.nulls import base, movers
 from geocoloc.nulls.by_polygons import dissolved
 from geocoloc.reading.alignment import project, working_crs
@@ -95,6 +95,14 @@ def pose(
     mover = _mover(settings, instances, features, shapes.records, outline)
     engine = Engine(settings, spacing, shapes, cover, candidates, fitted, mover)
     return Problem(engine, instances, features, outcomes, backdrop, null_text)
+
+
+def family_of(problem: Problem) -> Ints:
+    """Every test that the study makes, whatever was observed."""
+    engine = problem.engine
+    if engine.cases is None:
+        return np.flatnonzero(engine.candidates.size > 1)
+    return np.arange(len(engine.candidates.parent) * engine.outcomes)
 
 
 def _all_polygons(layer: gpd.GeoDataFrame) -> bool:

@@ -1,0 +1,1 @@
+"""The simulation loop, its kernels, and the threads and clusters that run it. No statistics."""

@@ -1,0 +1,1 @@
+"""The statistics: from a study's design to its tests."""
