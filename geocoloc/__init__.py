@@ -11,15 +11,15 @@ from geocoloc.version import __version__
 
 if TYPE_CHECKING:
     from geocoloc import experiments, nulls, plot, synthetic
-    from geocoloc.analysis import mine_patterns, mine_rules
-    from geocoloc.classical import participation
-    from geocoloc.comparison import Comparison, compare
+    from geocoloc.api.mining import mine_patterns, mine_rules
+    from geocoloc.api.result import Result, load_result
+    from geocoloc.classical.participation import participation
     from geocoloc.exposure.outlines import buffer
     from geocoloc.exposure.wind import WindField
     from geocoloc.grid.transactions import Transactions, transactions
     from geocoloc.reading.layers import read_layer
-    from geocoloc.result import Result, load_result
     from geocoloc.study.check import check_study
+    from geocoloc.study.comparison import Comparison, compare
     from geocoloc.study.run import run_study
 
 __all__ = [
@@ -50,17 +50,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Comparison": "comparison",
-    "Result": "result",
+    "Comparison": "study.comparison",
+    "Result": "api.result",
     "Transactions": "grid.transactions",
     "WindField": "exposure.wind",
     "buffer": "exposure.outlines",
     "check_study": "study.check",
-    "compare": "comparison",
-    "load_result": "result",
-    "mine_patterns": "analysis",
-    "mine_rules": "analysis",
-    "participation": "classical",
+    "compare": "study.comparison",
+    "load_result": "api.result",
+    "mine_patterns": "api.mining",
+    "mine_rules": "api.mining",
+    "participation": "classical.participation",
     "read_layer": "reading.layers",
     "run_study": "study.run",
     "transactions": "grid.transactions",

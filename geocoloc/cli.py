@@ -111,7 +111,8 @@ def run(
 
     An interrupted run leaves DIR.checkpoint beside the folder, and the same command resumes it.
     """
-    from geocoloc.export import folders, results
+    from geocoloc.export import folders
+    from geocoloc.export import working_folder as results
     from geocoloc.study.run import run_study
 
     folders.check_writable(out, results.FIXED_NAMES)
@@ -162,8 +163,8 @@ def compare(
     study: str, vary: tuple[str, ...], baseline: bool, out: Path | None, jobs: int | None
 ) -> None:
     """Vary a setting, and see which findings hold."""
-    from geocoloc import comparison
     from geocoloc.export import folders
+    from geocoloc.study import comparison
 
     settings = {}
     for each in vary:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geocoloc import synthetic
-from geocoloc.analysis import mine_rules
-from geocoloc.classical import participation
+from geocoloc.api.mining import mine_rules
+from geocoloc.classical.participation import participation
 from geocoloc.core.arrays import Ints
 from geocoloc.core.notes import gathering
 from geocoloc.errors import whole_number

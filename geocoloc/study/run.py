@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from geocoloc.analysis import solve
+from geocoloc.api.mining import solve
+from geocoloc.api.result import Result
 from geocoloc.core.notes import gathering
 from geocoloc.engine.checkpoint import saved_seed
 from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
-from geocoloc.result import Result
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import read_study
 

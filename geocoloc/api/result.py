@@ -13,7 +13,8 @@ import pandas as pd
 from geocoloc.core.arrays import Floats
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
-from geocoloc.export import layers, report, results, store, wording
+from geocoloc.export import layers, report, store, wording
+from geocoloc.export import working_folder as results
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Problem
 from geocoloc.inference.power import estimate_power

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geocoloc.api.result import Result
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export import folders
@@ -16,7 +17,6 @@ from geocoloc.plot import charts
 from geocoloc.plot.canvas import save_figure
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
-from geocoloc.result import Result
 from geocoloc.study.run import run_study
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 
+from geocoloc.api.result import Result
 from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering
 from geocoloc.core.settings import Settings, resolve
@@ -20,7 +21,6 @@ from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.origin import notes_on
-from geocoloc.result import Result
 from geocoloc.results.record import Findings
 from geocoloc.results.tabulate import mine
 

@@ -1,0 +1,1 @@
+"""What users call and get back: `mine_rules`, `mine_patterns` and `Result`."""

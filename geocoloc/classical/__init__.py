@@ -1,0 +1,1 @@
+"""The classical statistics of point patterns, to compare with the literature."""
