@@ -111,11 +111,10 @@ def run(
 
     An interrupted run leaves DIR.checkpoint beside the folder, and the same command resumes it.
     """
-    from geocoloc.export import folders
-    from geocoloc.export import working_folder as results
+    from geocoloc.export import folders, working_folder
     from geocoloc.study.run import run_study
 
-    folders.check_writable(out, results.FIXED_NAMES)
+    folders.check_writable(out, working_folder.FIXED_NAMES)
     checkpoint = folders.checkpoint_for(out)
     if restart:
         checkpoint.unlink(missing_ok=True)

@@ -15,13 +15,13 @@ from geocoloc.core.units import Distance
 from geocoloc.engine.checkpoint import Checkpoint, saved_seed
 from geocoloc.engine.runner import running
 from geocoloc.exposure.outlines import Buffers, instances_in
-from geocoloc.inference.design import Problem, pose
+from geocoloc.inference.design import Design, design_study
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.origin import notes_on
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 from geocoloc.results.tabulate import mine
 
 
@@ -152,23 +152,23 @@ def _mine(
         planar=sources[0].crs is None, find="rules" if cases else "patterns", **options
     )
     region = None if given["region"] is None else polygon_layer(given["region"], "the region")
-    problem = pose(sources, cases, null, region, settings, given["crs"], buffered=True)
-    findings = solve(
-        problem, **{name: given[name] for name in ("jobs", "client", "checkpoint", "progress")}
+    design = design_study(sources, cases, null, region, settings, given["crs"], buffered=True)
+    run = solve(
+        design, **{name: given[name] for name in ("jobs", "client", "checkpoint", "progress")}
     )
-    ground = [*(null._layers() if null else []), *([] if region is None else [region])]
-    earlier = notes_on(*sources, *cases, *ground)
-    return Result(replace(findings, notes=list(dict.fromkeys(earlier + notes))), problem)
+    null_layers = [*(null._layers() if null else []), *([] if region is None else [region])]
+    earlier = notes_on(*sources, *cases, *null_layers)
+    return Result(replace(run, notes=list(dict.fromkeys(earlier + notes))), design)
 
 
 def solve(
-    problem: Problem, *, jobs: int | None, client: Any, checkpoint: PathLike | None, progress: bool
-) -> Findings:
-    """Run a problem's simulations, keeping a checkpoint if asked to."""
+    design: Design, *, jobs: int | None, client: Any, checkpoint: PathLike | None, progress: bool
+) -> RunRecord:
+    """Run a study's simulations, keeping a checkpoint if asked to."""
     with (
-        nullcontext() if checkpoint is None else Checkpoint(checkpoint, problem.engine) as ledger,
+        nullcontext() if checkpoint is None else Checkpoint(checkpoint, design.engine) as ledger,
         running(
-            problem.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
+            design.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
         ) as runner,
     ):
-        return mine(problem, runner)
+        return mine(design, runner)

@@ -13,15 +13,14 @@ import pandas as pd
 from geocoloc.core.arrays import Floats
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
-from geocoloc.export import layers, report, store, wording
-from geocoloc.export import working_folder as results
+from geocoloc.export import layers, report, store, wording, working_folder
 from geocoloc.exposure.outlines import outlined
-from geocoloc.inference.design import Problem
+from geocoloc.inference.design import Design
 from geocoloc.inference.power import estimate_power
 from geocoloc.plot import charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
-from geocoloc.results import tables as insight
-from geocoloc.results.record import Findings, Rule
+from geocoloc.results import tables
+from geocoloc.results.record import Rule, RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,19 +33,19 @@ class Result:
     the first row. `outcome` is needed only where a study has several.
     """
 
-    def __init__(self, findings: Findings, problem: Problem | None = None) -> None:
-        self._findings = findings
-        self._problem = problem  # It holds the cases, so it is never saved.
+    def __init__(self, run: RunRecord, design: Design | None = None) -> None:
+        self._run = run
+        self._design = design  # It holds the cases, so it is never saved.
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return report.notebook_html(self._findings)
+        return report.notebook_html(self._run)
 
     def summary(self) -> str:
         """The findings and the notes, in a few lines of text."""
-        return wording.summary(self._findings)
+        return wording.summary(self._run)
 
     @cached_property
     def rules(self) -> pd.DataFrame:
@@ -61,27 +60,27 @@ class Result:
     @property
     def groups(self) -> pd.DataFrame:
         """The leader of each group of significant rows, and its number of members."""
-        return insight.groups(self._findings)
+        return tables.groups(self._run)
 
     @property
     def notes(self) -> list[str]:
         """What was left out or repaired, and what could mislead."""
-        return list(self._findings.notes)
+        return list(self._run.notes)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The test's settings with their defaults filled in, the seed among them."""
-        return asdict(self._findings.settings)
+        return asdict(self._run.settings)
 
     @cached_property
     def buffers(self) -> gpd.GeoDataFrame:
         """The sources' buffers, in the working CRS."""
-        return outlined(self._findings.sources)
+        return outlined(self._run.sources)
 
     @property
     def remaining(self) -> pd.Series:
         """How many candidates the paper's method still had to measure in each simulation."""
-        counts = self._findings.remaining
+        counts = self._run.remaining
         if counts is None:
             raise InputError("Only method = 'paper' drops candidates as it goes.")
         return pd.Series(
@@ -90,7 +89,7 @@ class Result:
 
     def simulated(self, rule: Rule | None = None, *, outcome: str | None = None) -> Floats:
         """A rule's statistic in each simulation."""
-        return self._findings.simulated_for(self._findings.row_of(rule, outcome)).copy()
+        return self._run.simulated_for(self._run.row_of(rule, outcome)).copy()
 
     def sub_rules(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.DataFrame:
         """A rule beside each of its parts.
@@ -98,7 +97,7 @@ class Result:
         `ratio_outside` is a part's ratio where the rest of the rule is absent. If it is near 1
         for every part, the excess lies where the features meet. It describes; it is not a test.
         """
-        return insight.sub_rules(self._findings, self._findings.row_of(rule, outcome))
+        return tables.sub_rules(self._run, self._run.row_of(rule, outcome))
 
     def contributors(
         self, rule: Rule | None = None, *, outcome: str | None = None
@@ -108,12 +107,12 @@ class Result:
         Within each feature, `exposure_share` sums to 1 and `observed` to the rule's
         exposure-weighted cases. A loaded result has no cases, and so no `observed`.
         """
-        engine = self._problem.engine if self._problem else None
-        return insight.contributors(self._findings, self._findings.row_of(rule, outcome), engine)
+        engine = self._design.engine if self._design else None
+        return tables.contributors(self._run, self._run.row_of(rule, outcome), engine)
 
     def above_mean_confidence(self) -> pd.DataFrame:
         """The rules that the paper's baseline would keep, with no test at all."""
-        return insight.above_mean_confidence(self._findings).copy()
+        return tables.above_mean_confidence(self._run).copy()
 
     def power(
         self,
@@ -130,14 +129,14 @@ class Result:
         `power` is the share of trials in which the rule was significant, with its 95% interval.
         `any_rule` is the share in which some rule was.
         """
-        findings = self._findings
-        if (findings.settings.find, findings.settings.method) != ("rules", "calibrated"):
+        run = self._run
+        if (run.settings.find, run.settings.method) != ("rules", "calibrated"):
             raise InputError("Power is estimated for rules under method = 'calibrated' only.")
-        problem = self._with_cases()
-        features, name = findings.features_named(rule), str(findings.outcome_named(outcome))
+        design = self._with_cases()
+        features, name = run.features_named(rule), str(run.outcome_named(outcome))
         risks, trials = np.atleast_1d(relative_risk).tolist(), whole_number("trials", trials, 1)
-        with running(problem.engine, jobs=jobs, client=client, progress=False) as runner:
-            return estimate_power(problem, runner, features, name, risks, trials)
+        with running(design.engine, jobs=jobs, client=client, progress=False) as runner:
+            return estimate_power(design, runner, features, name, risks, trials)
 
     def plot(
         self,
@@ -148,24 +147,24 @@ class Result:
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Map a rule: each feature's buffers, where they overlap, and the cases by area."""
-        row = self._findings.row_of(rule, outcome)
-        return study_maps.rule_map(self._findings, row, self._cases(show_cases), ax)
+        row = self._run.row_of(rule, outcome)
+        return study_maps.rule_map(self._run, row, self._cases(show_cases), ax)
 
     def plot_layers(
         self, *, outcome: str | None = None, show_cases: bool = False, ax: "Axes | None" = None
     ) -> "Axes":
         """Map the whole study. `show_cases` draws every case where it is."""
-        return study_maps.layers_map(self._findings, outcome, self._cases(show_cases), ax)
+        return study_maps.layers_map(self._run, outcome, self._cases(show_cases), ax)
 
     def plot_simulations(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Chart a rule's observed value against its simulations."""
-        return charts.simulations_chart(self._findings, self._findings.row_of(rule, outcome), ax)
+        return charts.simulations_chart(self._run, self._run.row_of(rule, outcome), ax)
 
     def plot_groups(self, *, ax: "Axes | None" = None) -> "Axes":
         """Chart each group's ratio against the range that chance gives."""
-        return charts.groups_chart(self._findings, ax)
+        return charts.groups_chart(self._run, ax)
 
     def plot_remaining(self, *, ax: "Axes | None" = None) -> "Axes":
         """Chart how fast the paper's method drops candidates."""
@@ -175,8 +174,8 @@ class Result:
         self, rule: Rule | None = None, *, outcome: str | None = None, show_cases: bool = False
     ) -> Any:
         """An interactive map of a rule. It needs the `explore` extra, and the network."""
-        row = self._findings.row_of(rule, outcome)
-        return interactive.rule_page(self._findings, row, self._cases(show_cases))
+        row = self._run.row_of(rule, outcome)
+        return interactive.rule_page(self._run, row, self._cases(show_cases))
 
     def save(self, folder: PathLike, *, maps: int = 3, show_cases: bool = False) -> Path:
         """Write the table, the report, the files for QGIS and all that `load_result` needs.
@@ -184,26 +183,26 @@ class Result:
         Files that the user put in the folder are kept. `maps` is the most rules to draw; with 0
         nothing is drawn. Nothing saved locates a case unless `show_cases` is set.
         """
-        return results.save(
-            self._findings, folder, whole_number("maps", maps, 0), self._cases(show_cases)
+        return working_folder.save(
+            self._run, folder, whole_number("maps", maps, 0), self._cases(show_cases)
         )
 
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
         """Write the exposure to a feature, or to several together, as a new GeoTIFF."""
-        return layers.save_raster(self._findings, self._findings.features_named(rule), path)
+        return layers.save_raster(self._run, self._run.features_named(rule), path)
 
     def _table(self, kind: str) -> pd.DataFrame:
-        if self._findings.settings.find != kind:
-            raise AttributeError(f"This result has no {kind}. Use .{self._findings.settings.find}.")
-        return self._findings.table.copy()
+        if self._run.settings.find != kind:
+            raise AttributeError(f"This result has no {kind}. Use .{self._run.settings.find}.")
+        return self._run.table.copy()
 
-    def _with_cases(self) -> Problem:
-        if self._problem is None:
+    def _with_cases(self) -> Design:
+        if self._design is None:
             raise InputError("A loaded result holds no cases, for privacy. Run the study again.")
-        return self._problem
+        return self._design
 
     def _cases(self, shown: bool) -> gpd.GeoDataFrame | None:
-        if not shown or self._findings.settings.find == "patterns":
+        if not shown or self._run.settings.find == "patterns":
             return None
         cases = self._with_cases().engine.cases
         assert cases is not None

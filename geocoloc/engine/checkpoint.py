@@ -122,7 +122,7 @@ def _fingerprint(engine: Engine) -> str:
         elif type(value).__module__.startswith("geocoloc."):
             add(list(vars(value).values()))
 
-    add([engine.sources, engine.cases, engine.mover])
+    add([engine.sources, engine.cases, engine.source_null])
     if engine.cases is not None:  # A user's function can be known only by what it draws.
         add([engine.cases.sampler.draw(stream(0, number)) for number in range(3)])
     return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""The simulation loop. Nulls plug in as a sampler of cases and a mover of sources.
+"""The simulation loop. A null for the cases and one for the sources plug into it.
 
 A *test* is one candidate with one outcome, numbered candidate × outcomes + outcome. Patterns
 count as having one outcome.
@@ -19,7 +19,7 @@ from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, points_needed
 from geocoloc.nulls.base import Sampler
-from geocoloc.nulls.movers import Mover
+from geocoloc.nulls.source_nulls import SourceNull
 
 # Values within this share of each other are tied.
 TIE = 1e-9
@@ -60,7 +60,7 @@ class Engine:
     cover: Cover
     candidates: Candidates
     cases: Cases | None  # Patterns have none.
-    mover: Mover | None
+    source_null: SourceNull | None
     # Simulated values are needed twice. Those that do not fit here are simply made again.
     memory: int = MEMORY_FOR_VALUES
     _remembered: dict[range, tuple[Ints, Floats]] = field(default_factory=dict)
@@ -112,12 +112,14 @@ class Engine:
         if rows[-1] < len(tests) and np.array_equal(tests[rows], selection.tests):
             return values[rows]
         streams = [stream(self.settings.seed, number) for number in batch]
-        if self.mover is None:
+        if self.source_null is None:
             values = self.measure(selection, [each for rng in streams for each in self._cases(rng)])
         else:
             values = np.empty((len(selection.tests), len(batch)))
             for n, rng in enumerate(streams):
-                moved = cover_of(self.sources._replace(records=self.mover.draw(rng)), self.spacing)
+                moved = cover_of(
+                    self.sources._replace(records=self.source_null.draw(rng)), self.spacing
+                )
                 values[:, n] = self.measure(selection, self._cases(rng), moved)[:, 0]
         if batch.stop * len(selection.tests) * values.itemsize <= self.memory:
             self._remembered[batch] = selection.tests, values
@@ -147,7 +149,7 @@ class Engine:
     @property
     def batch_length(self) -> int:
         # Moving sources gains nothing from long batches, and short ones stop sooner on Ctrl-C.
-        longest = _LONGEST_BATCH if self.mover is None else 8
+        longest = _LONGEST_BATCH if self.source_null is None else 8
         return int(np.clip(_BATCH_BYTES // max(self.bytes_per_simulation, 1), 4, longest))
 
     def _cases(self, rng: np.random.Generator) -> list[Floats]:

@@ -17,25 +17,25 @@ from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.grid.cover import exposure_points
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 _BLOCK = 256
 
 
 def write_geopackage(
-    findings: Findings, rows: list[int], cases: gpd.GeoDataFrame | None, file: Path
+    run: RunRecord, rows: list[int], cases: gpd.GeoDataFrame | None, file: Path
 ) -> None:
     """Write a new GeoPackage, with a zone for each of these rows of the table."""
-    buffers = outlined(findings.sources)
-    zones = [overlap(buffers, findings.features_in(row)) for row in rows]
+    buffers = outlined(run.sources)
+    zones = [overlap(buffers, run.features_in(row)) for row in rows]
     layers = {
         "buffers": buffers,
-        "sources": findings.sources,
-        f"{findings.noun}_zones": gpd.GeoDataFrame(
-            findings.table.iloc[rows], geometry=zones, crs=buffers.crs
+        "sources": run.sources,
+        f"{run.noun}_zones": gpd.GeoDataFrame(
+            run.table.iloc[rows], geometry=zones, crs=buffers.crs
         ),
-        "case_counts": findings.case_counts,
-        "wind_stations": findings.stations,
+        "case_counts": run.case_counts,
+        "wind_stations": run.stations,
         "cases": cases,
     }
     tables = {
@@ -48,7 +48,7 @@ def write_geopackage(
         warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.
         aside = Path(folder, "result.gpkg")
         try:
-            for name, table in (tables | {findings.settings.find: findings.table}).items():
+            for name, table in (tables | {run.settings.find: run.table}).items():
                 # Version 1.2 opens in older QGIS without a warning.
                 pyogrio.write_dataframe(table, aside, name, dataset_options={"VERSION": "1.2"})
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
@@ -68,14 +68,14 @@ def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     )
 
 
-def save_raster(findings: Findings, features: list[str], path: PathLike) -> Path:
+def save_raster(run: RunRecord, features: list[str], path: PathLike) -> Path:
     """Write one raster by itself, whole or not at all."""
     file = Path(path).absolute()
     if file.exists() or not file.parent.is_dir():
         raise OutputError(f"{file} exists already, or its folder does not. Choose another name.")
     aside = file.with_name(f".{file.name}.partial")
     try:
-        if not write_raster(findings, features, aside):
+        if not write_raster(run, features, aside):
             raise InputError(
                 f"No grid point is exposed to {listing(features)} together, so there is nothing to "
                 "write."
@@ -88,13 +88,13 @@ def save_raster(findings: Findings, features: list[str], path: PathLike) -> Path
     return file
 
 
-def write_raster(findings: Findings, features: list[str], file: Path) -> bool:
+def write_raster(run: RunRecord, features: list[str], file: Path) -> bool:
     """Write p(X, g), if it is anywhere above 0. Each cell is centred on a grid point."""
     import rasterio
 
-    crs = findings.sources.crs
-    spacing = findings.settings.spacing / metres_per_unit(crs)
-    indices, values = exposure_points(findings.shapes_for(features), spacing)
+    crs = run.sources.crs
+    spacing = run.settings.spacing / metres_per_unit(crs)
+    indices, values = exposure_points(run.shapes_for(features), spacing)
     if not len(values):
         return False
     (west, south), (east, north) = indices.min(axis=0), indices.max(axis=0)

@@ -16,9 +16,9 @@ from geocoloc.export import wording
 from geocoloc.export.folders import file_stem
 from geocoloc.plot import charts, study_maps
 from geocoloc.plot.canvas import CHART_SIZE, MAP_SIZE, save_figure
-from geocoloc.results import tables as insight
+from geocoloc.results import tables
 from geocoloc.results.disclosure import SMALLEST_SHOWN
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
 _FEWEST_SECTIONS = 3
@@ -38,23 +38,23 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _overview(findings: Findings) -> dict[str, Any]:
-    caption, table = wording.leading_table(findings)
+def _overview(run: RunRecord) -> dict[str, Any]:
+    caption, table = wording.leading_table(run)
     return {
-        "design": wording.design(findings),
-        "verdict": wording.verdict(findings),
+        "design": wording.design(run),
+        "conclusion": wording.conclusion(run),
         "caption": caption,
         "leading": table,
-        "notes": findings.notes,
+        "notes": run.notes,
     }
 
 
-def notebook_html(findings: Findings) -> str:
+def notebook_html(run: RunRecord) -> str:
     """A result as a notebook shows it."""
-    return _templates().get_template("notebook.html").render(_overview(findings))
+    return _templates().get_template("notebook.html").render(_overview(run))
 
 
-def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame | None) -> None:
+def write(run: RunRecord, folder: Path, maps: int, cases: gpd.GeoDataFrame | None) -> None:
     """Write the report, and its pictures a second time as files of their own."""
 
     def picture(
@@ -64,19 +64,17 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
             return None
         file = folder / "maps" / f"{name}.png"
         file.parent.mkdir(exist_ok=True)
-        save_figure(file, size, lambda ax: draw(findings, *arguments, ax))
+        save_figure(file, size, lambda ax: draw(run, *arguments, ax))
         return f"data:image/png;base64,{base64.b64encode(file.read_bytes()).decode()}"
 
     # Pictures of chance findings would lend them weight, so only the nearest gets any.
-    drawn = maps if findings.table["significant"].any() else min(maps, 1)
+    drawn = maps if run.table["significant"].any() else min(maps, 1)
     sections = []
-    for rank, row in enumerate(findings.leading_rows(max(maps, _FEWEST_SECTIONS)), 1):
-        name = (
-            f"{findings.noun}-{rank:02}-{file_stem(findings.table[findings.name_column].iloc[row])}"
-        )
-        charted = rank <= drawn and row in findings.simulated
+    for rank, row in enumerate(run.leading_rows(max(maps, _FEWEST_SECTIONS)), 1):
+        name = f"{run.noun}-{rank:02}-{file_stem(run.table[run.name_column].iloc[row])}"
+        charted = rank <= drawn and row in run.simulated
         sections.append(
-            _section(findings, row)
+            _section(run, row)
             | {
                 "map": picture(rank <= drawn, name, MAP_SIZE, study_maps.rule_map, row, cases),
                 "chart": picture(
@@ -84,18 +82,18 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
                 ),
             }
         )
-    groups = findings.table["group"].nunique()
-    settings = asdict(findings.settings) | {
-        "spacing": distance_text(findings.settings.spacing, planar=findings.sources.crs is None),
-        "crs": crs_name(findings.sources.crs),
+    groups = run.table["group"].nunique()
+    settings = asdict(run.settings) | {
+        "spacing": distance_text(run.settings.spacing, planar=run.sources.crs is None),
+        "crs": crs_name(run.sources.crs),
     }
     page = (
         _templates()
         .get_template("report.html")
         .render(
-            _overview(findings),
-            noun=findings.noun,
-            outcomes=list(findings.facts["cases"]),
+            _overview(run),
+            noun=run.noun,
+            outcomes=list(run.facts["cases"]),
             sections=sections,
             study_map=picture(maps > 0, "study", MAP_SIZE, study_maps.layers_map, None, cases),
             groups_chart=picture(
@@ -104,9 +102,9 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
                 charts.size_for_rows(groups, 4.8),
                 charts.groups_chart,
             ),
-            cautions=wording.cautions(findings),
+            cautions=wording.cautions(run),
             settings=settings,
-            study=findings.study,
+            study=run.study,
             shows_cases=cases is not None,
             smallest_shown=SMALLEST_SHOWN,
             version=__version__,
@@ -115,11 +113,11 @@ def write(findings: Findings, folder: Path, maps: int, cases: gpd.GeoDataFrame |
     (folder / "report.html").write_text(page, encoding="utf-8")
 
 
-def _section(findings: Findings, row: int) -> dict[str, Any]:
-    table, values = findings.table, findings.table.iloc[row]
+def _section(run: RunRecord, row: int) -> dict[str, Any]:
+    table, values = run.table, run.table.iloc[row]
     parts = None
     if 1 < values["size"] <= _LARGEST_WITH_PARTS and "ratio_outside" in (
-        found := insight.sub_rules(findings, row)
+        found := tables.sub_rules(run, row)
     ):
         shown = ["observed", "expected", "ratio", "p_adjusted", "expected_outside", "ratio_outside"]
         parts = found[["antecedent"]].join(found[shown].map(wording.figure))
@@ -129,11 +127,11 @@ def _section(findings: Findings, row: int) -> dict[str, Any]:
         else list(table.index[table["group"].eq(values["group"]).fillna(False)][1:])
     )
     return {
-        "title": findings.title(row),
+        "title": run.title(row),
         "significant": values["significant"],
-        "reading": wording.reading(findings, row),
+        "reading": wording.reading(run, row),
         "parts": parts,
-        "fellows": [table[findings.name_column].iloc[each] for each in fellows[:_MEMBERS_SHOWN]],
+        "fellows": [table[run.name_column].iloc[each] for each in fellows[:_MEMBERS_SHOWN]],
         "more_fellows": f"{len(fellows) - _MEMBERS_SHOWN:,}"
         if len(fellows) > _MEMBERS_SHOWN
         else None,

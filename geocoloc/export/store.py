@@ -18,7 +18,7 @@ from geocoloc.core.crs import crs_text
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
 from geocoloc.reading.files import PathLike, refuse_remote
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 1
@@ -51,34 +51,34 @@ def storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return layer
 
 
-def write(findings: Findings, folder: Path, *, show_cases: bool) -> None:
+def write(run: RunRecord, folder: Path, *, show_cases: bool) -> None:
     """Write all that `read` needs."""
     data = folder / "data"
     data.mkdir()
-    findings.table.to_parquet(data / "table.parquet")
-    layers = [name for name in _LAYERS if getattr(findings, name) is not None]
+    run.table.to_parquet(data / "table.parquet")
+    layers = [name for name in _LAYERS if getattr(run, name) is not None]
     for name in layers:
-        storable(getattr(findings, name)).to_parquet(data / f"{name}.parquet")
+        storable(getattr(run, name)).to_parquet(data / f"{name}.parquet")
     arrays: dict[str, Any] = {
-        "members": findings.members,
-        "simulated_rows": np.array(list(findings.simulated), dtype=int),
-        "simulated": np.array(list(findings.simulated.values())),
+        "members": run.members,
+        "simulated_rows": np.array(list(run.simulated), dtype=int),
+        "simulated": np.array(list(run.simulated.values())),
     }
-    if findings.remaining is not None:
-        arrays["remaining"] = findings.remaining
+    if run.remaining is not None:
+        arrays["remaining"] = run.remaining
     np.savez(data / "arrays.npz", **arrays)
     record = {
         "format_version": FORMAT_VERSION,
-        "seed": findings.settings.seed,
-        "settings": asdict(findings.settings),
-        "crs": crs_text(findings.sources.crs),
-        "study": findings.study,
-        "facts": findings.facts,
-        "notes": findings.notes,
-        "features": findings.features,
+        "seed": run.settings.seed,
+        "settings": asdict(run.settings),
+        "crs": crs_text(run.sources.crs),
+        "study": run.study,
+        "facts": run.facts,
+        "notes": run.notes,
+        "features": run.features,
         "layers": layers,
         "show_cases": show_cases,
-        "versions": findings.versions or _versions(),
+        "versions": run.versions or _versions(),
     }
     (folder / "run.json").write_text(
         json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
@@ -91,7 +91,7 @@ def _versions() -> dict[str, str]:
     }
 
 
-def read(path: PathLike) -> Findings:
+def read(path: PathLike) -> RunRecord:
     """Open a saved result."""
     refuse_remote(path)
     folder = Path(path).expanduser()
@@ -113,7 +113,7 @@ def read(path: PathLike) -> Findings:
             for name in _LAYERS
         }
         with np.load(folder / "data" / "arrays.npz", allow_pickle=False) as arrays:
-            return Findings(
+            return RunRecord(
                 settings=Settings(**record["settings"]),
                 table=pd.read_parquet(folder / "data" / "table.parquet"),
                 members=arrays["members"],

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 _SHOWN = 10
 
@@ -38,22 +38,22 @@ def cases_text(facts: dict[str, Any]) -> str:
     )
 
 
-def design(findings: Findings) -> str:
+def design(run: RunRecord) -> str:
     """What was tested, and how."""
-    facts, settings = findings.facts, findings.settings
-    spacing = distance_text(settings.spacing, planar=findings.sources.crs is None)
+    facts, settings = run.facts, run.settings
+    spacing = distance_text(settings.spacing, planar=run.sources.crs is None)
     return (
-        f"{plural(facts['buffers'], 'buffer')} of {plural(len(findings.features), 'feature')}"
+        f"{plural(facts['buffers'], 'buffer')} of {plural(len(run.features), 'feature')}"
         f"{f' and {cases_text(facts)}' if facts['cases'] else ''}, on a grid of {spacing}. "
         f"{'Calibrated test' if settings.method == 'calibrated' else 'The published test'} with "
         f"{plural(settings.simulations, 'simulation')}, seed {settings.seed}. {facts['null']}"
     )
 
 
-def verdict(findings: Findings) -> str:
+def conclusion(run: RunRecord) -> str:
     """What came of it."""
-    table, settings, noun = findings.table, findings.settings, findings.noun
-    found, tested = int(table["significant"].sum()), findings.facts["candidates"]
+    table, settings, noun = run.table, run.settings, run.noun
+    found, tested = int(table["significant"].sum()), run.facts["candidates"]
     count = (
         f"{found:,} of {plural(tested, noun)} {'is' if found == 1 else 'are'}"
         if found
@@ -61,7 +61,7 @@ def verdict(findings: Findings) -> str:
     )
     if settings.method == "paper":
         # Once sources move, a combination that the real data lacks had its chance too.
-        exposed = tested if settings.randomize == "cases" else findings.facts["combinations"]
+        exposed = tested if settings.randomize == "cases" else run.facts["combinations"]
         return (
             f"{count} significant at {settings.alpha:g}, with no correction for their number. "
             "Chance alone could give "
@@ -79,12 +79,12 @@ def verdict(findings: Findings) -> str:
     )
 
 
-def leading_table(findings: Findings) -> tuple[str, pd.DataFrame]:
+def leading_table(run: RunRecord) -> tuple[str, pd.DataFrame]:
     """A caption, and the first few rows as text."""
-    table, rows = findings.table, findings.leading_rows(_SHOWN)
+    table, rows = run.table, run.leading_rows(_SHOWN)
     shown, found = table.iloc[rows], int(table["significant"].sum())
-    columns: dict[str, Any] = {findings.noun: [findings.title(row) for row in rows]}
-    if findings.settings.method == "paper":
+    columns: dict[str, Any] = {run.noun: [run.title(row) for row in rows]}
+    if run.settings.method == "paper":
         numbers = (
             ["exp_support", "exp_confidence", "p_value"]
             if "consequent" in table
@@ -117,9 +117,9 @@ def notes_text(notes: list[str]) -> str:
     return "\n".join(["Notes", *items]) if notes else ""
 
 
-def summary(findings: Findings) -> str:
+def summary(run: RunRecord) -> str:
     """The findings for the terminal."""
-    caption, table = leading_table(findings)
+    caption, table = leading_table(run)
     widths = [max(map(len, [name, *table[name]])) for name in table]
     lines = [
         "  ".join(
@@ -129,17 +129,17 @@ def summary(findings: Findings) -> str:
         for row in [table.columns, *table.to_numpy()]
     ]
     parts = [
-        textwrap.fill(design(findings), 100),
-        textwrap.fill(verdict(findings), 100),
+        textwrap.fill(design(run), 100),
+        textwrap.fill(conclusion(run), 100),
         "\n".join([f"{caption}:", *lines]) if len(table) else "",
-        notes_text(findings.notes),
+        notes_text(run.notes),
     ]
     return printable("\n\n".join(filter(None, parts)))
 
 
-def reading(findings: Findings, row: int) -> str:
+def reading(run: RunRecord, row: int) -> str:
     """One row in a sentence or two."""
-    values, settings = findings.table.iloc[row], findings.settings
+    values, settings = run.table.iloc[row], run.settings
     if settings.method == "paper":
         what = (
             f"expected confidence is {figure(values['exp_confidence'])}"
@@ -158,16 +158,16 @@ def reading(findings: Findings, row: int) -> str:
     return (
         f"{figure(values['observed'])} {what}{lie} where chance would give "
         f"{figure(values['expected'])}: "
-        f"{figure(values['ratio'])} times as many. Corrected for all {findings.noun}s, p = "
+        f"{figure(values['ratio'])} times as many. Corrected for all {run.noun}s, p = "
         f"{figure(values['p_adjusted'])}"
         f"{'' if values['significant'] else ', which is not reported as significant'}."
     )
 
 
-def cautions(findings: Findings) -> list[str]:
+def cautions(run: RunRecord) -> list[str]:
     """What a reader must know before quoting a result."""
     texts = ["A finding is an association on a map. It does not show a cause."]
-    if findings.settings.find == "rules":
+    if run.settings.find == "rules":
         texts += [
             (
                 "Age, deprivation or anything else that varies from place to place can make an "
@@ -186,12 +186,12 @@ def cautions(findings: Findings) -> list[str]:
                 "effect this study could have found."
             ),
         ]
-    elif findings.settings.randomize == "uniform":
+    elif run.settings.randomize == "uniform":
         texts.append(
             "The uniform null raises false alarms where features are clustered in themselves. The "
             "shift null allows for that."
         )
-    if findings.settings.method == "paper":
+    if run.settings.method == "paper":
         texts.append(
             "The published test does not correct for the number of candidates, and reports many "
             "by chance. Prefer the calibrated method for findings."

@@ -7,7 +7,7 @@ import geopandas as gpd
 from geocoloc.export import folders, layers, report, store
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 FIXED_NAMES = [
     "rules.csv",
@@ -20,26 +20,24 @@ FIXED_NAMES = [
 _MOST_ZONES = 10
 
 
-def save(findings: Findings, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | None) -> Path:
+def save(run: RunRecord, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | None) -> Path:
     """Write everything. `cases` is given only if the user asked for them to be shown."""
-    leading = findings.leading_rows(_MOST_ZONES)
+    leading = run.leading_rows(_MOST_ZONES)
     with folders.staged(folder) as new:
-        folders.write_csv(findings.table, new / f"{findings.settings.find}.csv")
-        store.write(findings, new, show_cases=cases is not None)
-        layers.write_geopackage(findings, leading, cases, new / "result.gpkg")
-        _write_rasters(findings, leading, new / "rasters")
-        report.write(findings, new, maps, cases)
+        folders.write_csv(run.table, new / f"{run.settings.find}.csv")
+        store.write(run, new, show_cases=cases is not None)
+        layers.write_geopackage(run, leading, cases, new / "result.gpkg")
+        _write_rasters(run, leading, new / "rasters")
+        report.write(run, new, maps, cases)
     return Path(folder).expanduser()
 
 
-def _write_rasters(findings: Findings, rows: list[int], folder: Path) -> None:
-    wanted = {
-        f"{findings.noun}-{rank:02}": findings.features_in(row) for rank, row in enumerate(rows, 1)
-    }
+def _write_rasters(run: RunRecord, rows: list[int], folder: Path) -> None:
+    wanted = {f"{run.noun}-{rank:02}": run.features_in(row) for rank, row in enumerate(rows, 1)}
     for feature in sorted({name for features in wanted.values() for name in features}):
-        wanted[f"feature-{findings.features.index(feature) + 1:02}"] = [feature]
+        wanted[f"feature-{run.features.index(feature) + 1:02}"] = [feature]
     folder.mkdir()
     for prefix, features in wanted.items():
         layers.write_raster(
-            findings, features, folder / f"{prefix}-{folders.file_stem(joined(features))}.tif"
+            run, features, folder / f"{prefix}-{folders.file_stem(joined(features))}.tif"
         )

@@ -22,7 +22,7 @@ from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size
 from geocoloc.inference import cautions
-from geocoloc.nulls import base, movers
+from geocoloc.nulls import base, source_nulls
 from geocoloc.nulls.by_polygons import dissolved
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
@@ -39,7 +39,7 @@ _RANDOMIZED = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class Design:
     """A study that is ready to simulate. All its layers are in the working CRS."""
 
     engine: Engine
@@ -50,7 +50,7 @@ class Problem:
     null_text: str
 
 
-def pose(
+def design_study(
     sources: Sequence[gpd.GeoDataFrame],
     cases: Sequence[gpd.GeoDataFrame],
     null: base.Null | None,
@@ -59,12 +59,12 @@ def pose(
     crs: CRSLike | None,
     *,
     buffered: bool,
-) -> Problem:
+) -> Design:
     """Check that the parts fit, and lay the sources on the grid. Patterns have no cases or null."""
-    ground = [*([] if null is None else null._layers()), *([] if region is None else [region])]
-    working = working_crs([*sources, *cases, *ground], crs, buffered=buffered)
+    null_layers = [*([] if null is None else null._layers()), *([] if region is None else [region])]
+    working = working_crs([*sources, *cases, *null_layers], crs, buffered=buffered)
     spacing = settings.spacing / metres_per_unit(working)
-    areas = [layer for layer in ground if _all_polygons(layer)]
+    areas = [layer for layer in null_layers if _all_polygons(layer)]
     backdrop = project(areas[0], working) if areas else None
     outline = _outline(areas, working, settings)
 
@@ -92,14 +92,14 @@ def pose(
     cautions.small_buffers(shapes.records, spacing, "sources")
     cautions.few_simulations(settings)
     candidates = _candidates(cover, features, len(outcomes), settings)
-    mover = _mover(settings, instances, features, shapes.records, outline)
-    engine = Engine(settings, spacing, shapes, cover, candidates, fitted, mover)
-    return Problem(engine, instances, features, outcomes, backdrop, null_text)
+    source_null = _source_null(settings, instances, features, shapes.records, outline)
+    engine = Engine(settings, spacing, shapes, cover, candidates, fitted, source_null)
+    return Design(engine, instances, features, outcomes, backdrop, null_text)
 
 
-def family_of(problem: Problem) -> Ints:
+def family_of(design: Design) -> Ints:
     """Every test that the study makes, whatever was observed."""
-    engine = problem.engine
+    engine = design.engine
     if engine.cases is None:
         return np.flatnonzero(engine.candidates.size > 1)
     return np.arange(len(engine.candidates.parent) * engine.outcomes)
@@ -177,19 +177,23 @@ def _candidates(cover: Cover, features: list[str], outcomes: int, settings: Sett
     return occurring_candidates(cover, len(features), settings.max_size, outcomes or 1)
 
 
-def _mover(
+def _source_null(
     settings: Settings,
     instances: gpd.GeoDataFrame,
     features: list[str],
     records: Records,
     outline: Geometries | None,
-) -> movers.Mover | None:
+) -> source_nulls.SourceNull | None:
     if settings.randomize == "cases":
         return None
     if outline is None:
         cautions.unmoved_features(features, records)
-        return movers.Relabel(records)
+        return source_nulls.PermutedLabels(records)
     cautions.long_shapes(records, outline)
     anchors = shapely.get_coordinates(shapely.point_on_surface(geometry_of(instances)))
-    rigid = movers.Shift if settings.randomize == "shift" else movers.Scatter
+    rigid = (
+        source_nulls.ToroidalShift
+        if settings.randomize == "shift"
+        else source_nulls.UniformPlacement
+    )
     return rigid(records, anchors, outline)

@@ -1,5 +1,6 @@
-"""`method = "calibrated"`: every test is held against the best score of each simulation.
+"""`method = "calibrated"`: a Monte Carlo test with the max-T correction (Westfall and Young).
 
+Holding each score against every simulation's highest controls the family-wise error rate.
 It takes two passes, so that memory does not grow with tests × simulations: one for each test's
 mean and variance, and one for each simulation's highest score.
 """
@@ -13,7 +14,7 @@ from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
-from geocoloc.inference.monte_carlo import Verdicts, record
+from geocoloc.inference.monte_carlo import MonteCarloTest, simulated_values
 
 _GROUP_CORRELATION = 0.5
 _MOST_VALUES_FOR_GROUPS = 2**27
@@ -27,7 +28,9 @@ class Tally(NamedTuple):
     reached: Ints
 
 
-def judge(runner: Runner, family: Selection, exp_support: Floats, observed: Floats) -> Verdicts:
+def monte_carlo_test(
+    runner: Runner, family: Selection, exp_support: Floats, observed: Floats
+) -> MonteCarloTest:
     """Test the whole family, correct for its size, and group what is significant."""
     settings, runs = runner.engine.settings, runner.engine.settings.simulations
     tally = take_tally(runner, family, observed)
@@ -56,8 +59,8 @@ def judge(runner: Runner, family: Selection, exp_support: Floats, observed: Floa
     single = engine.candidates.size[family.tests[listed] // engine.outcomes] == 1
     wishes = np.r_[leaders, listed[: settings.keep_simulations // 2], listed[single], listed]
     recorded = wishes[np.sort(np.unique(wishes, return_index=True)[1])][: settings.keep_simulations]
-    simulated = record(runner, family.tests[recorded], engine.batches(0, runs))
-    return Verdicts(columns, order, recorded, simulated)
+    simulated = simulated_values(runner, family.tests[recorded], engine.batches(0, runs))
+    return MonteCarloTest(columns, order, recorded, simulated)
 
 
 def take_tally(runner: Runner, family: Selection, observed: Floats) -> Tally:
@@ -191,7 +194,7 @@ def _groups(runner: Runner, tests: Ints) -> Ints:
             f"So many are significant that groups rest on the first {batches[-1].stop:,} "
             "simulations."
         )
-    values = record(runner, tests, batches, np.float32)
+    values = simulated_values(runner, tests, batches, np.float32)
     return _gather_groups(values)
 
 

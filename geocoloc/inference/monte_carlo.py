@@ -1,4 +1,4 @@
-"""What a method returns, and the pass that records simulated values for it."""
+"""What a Monte Carlo test returns, and the pass that records simulated values for it."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from geocoloc.engine.simulation import Engine, Selection
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class MonteCarloTest:
     """A method's columns, with a value for every test, and the tests from first to last."""
 
     columns: dict[str, Floats]
@@ -24,7 +24,9 @@ def _values(engine: Engine, batch: range, selection: Selection) -> Floats:
     return engine.simulate(batch, selection)
 
 
-def record(runner: Runner, tests: Ints, batches: list[range], dtype: type = np.float64) -> Floats:
+def simulated_values(
+    runner: Runner, tests: Ints, batches: list[range], dtype: type = np.float64
+) -> Floats:
     """The simulated values of some tests, given in any order, in batches that start from 0."""
     values: Floats = np.empty((len(tests), batches[-1].stop), dtype=dtype)
     if len(tests):

@@ -7,13 +7,15 @@ import numpy as np
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
-from geocoloc.inference.monte_carlo import Verdicts, record
+from geocoloc.inference.monte_carlo import MonteCarloTest, simulated_values
 
 _FIRST_ROUND = 4
 _RECORDED_IF_NONE_SURVIVE = 10
 
 
-def judge(runner: Runner, family: Selection, exp_support: Floats, observed: Floats) -> Verdicts:
+def monte_carlo_test(
+    runner: Runner, family: Selection, exp_support: Floats, observed: Floats
+) -> MonteCarloTest:
     """Test each candidate on its own, and drop it as soon as it cannot be significant."""
     engine, settings = runner.engine, runner.engine.settings
     runs = settings.simulations
@@ -47,8 +49,12 @@ def judge(runner: Runner, family: Selection, exp_support: Floats, observed: Floa
     ]
     remaining = np.cumsum(np.bincount(lasted, minlength=runs + 1)[::-1])[::-1][1:]
     columns = {"p_value": p_value, "significant": p_value <= settings.alpha}
-    return Verdicts(
-        columns, order, recorded, record(runner, family.tests[recorded], batches), remaining
+    return MonteCarloTest(
+        columns,
+        order,
+        recorded,
+        simulated_values(runner, family.tests[recorded], batches),
+        remaining,
     )
 
 

@@ -12,7 +12,7 @@ from geocoloc.engine.simulation import Engine, stream
 from geocoloc.errors import InputError, listing
 from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
 from geocoloc.grid.tiles import find_tile
-from geocoloc.inference.design import Problem, family_of
+from geocoloc.inference.design import Design, family_of
 from geocoloc.inference.max_t import adjust, take_tally
 from geocoloc.nulls.base import Risk
 
@@ -21,7 +21,7 @@ _HIGHEST_RISK = 1000
 
 
 def estimate_power(
-    problem: Problem,
+    design: Design,
     runner: Runner,
     features: list[str],
     outcome: str,
@@ -32,23 +32,23 @@ def estimate_power(
 
     Trials keep the number of cases in each stratum, so one set of simulations serves them all.
     """
-    engine, settings = problem.engine, problem.engine.settings
+    engine, settings = design.engine, design.engine.settings
     assert engine.cases is not None
     if not len(risks) or not all(1 <= risk <= _HIGHEST_RISK for risk in risks):
         raise InputError(
             f"relative_risk must be from 1 to {_HIGHEST_RISK}, not {listing(risks, quote=False)}."
         )
-    members = np.array([problem.features.index(name) for name in features])
+    members = np.array([design.features.index(name) for name in features])
     match = is_combination(engine.candidates.members, members)
     if not match.any():
         raise InputError(
             f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect "
             "of theirs can be found."
         )
-    label = problem.outcomes.index(outcome)
+    label = design.outcomes.index(outcome)
     test = int(match.argmax()) * engine.outcomes + label
 
-    family = engine.select(family_of(problem))
+    family = engine.select(family_of(design))
     tally = take_tally(runner, family, engine.observe(family))
     at_a_time = max(1, min(_VALUES_AT_A_TIME // len(family.tests), engine.batch_length))
     rows = []

@@ -8,7 +8,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.lottery import Lottery
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.geometry import middles
 from geocoloc.reading.origin import name_of
 
@@ -71,17 +71,17 @@ class _Multinomial(base.Sampler):
         whole = np.where(totals > 0, np.maximum(np.rint(totals), 1), 0).astype(int)
         self.draws = np.repeat(np.arange(len(whole)), whole)
         self.scale = (totals / np.maximum(whole, 1))[self.strata]
-        self.lottery = Lottery(people, self.strata)
+        self.weighted = WeightedSampler(people, self.strata)
 
-    def _counts(self, rng: np.random.Generator, lottery: Lottery) -> Floats:
+    def _counts(self, rng: np.random.Generator, weighted: WeightedSampler) -> Floats:
         counts: Floats = self.scale * np.bincount(
-            lottery.draw(rng, self.draws), minlength=len(self.scale)
+            weighted.draw(rng, self.draws), minlength=len(self.scale)
         )
         return counts
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self._counts(rng, self.lottery)
+        return self._counts(rng, self.weighted)
 
     def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
         weights = self.people * risk(np.arange(len(self.people)), middles(self.cases))
-        return self._counts(rng, Lottery(weights, self.strata))
+        return self._counts(rng, WeightedSampler(weights, self.strata))

@@ -10,7 +10,7 @@ from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.ground import Ground
+from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
 from geocoloc.reading.geometry import clean_companion, geometry_of, middles, require_kind
@@ -51,11 +51,11 @@ class _InPolygons(base.Sampler):
         )
         self.observed = middles(self.cases)
         self.strata = strata[home[home >= 0]]
-        self.ground = Ground(polygons, weights, strata)
+        self.places = PolygonSampler(polygons, weights, strata)
         base.note_overreach(self)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self.ground.draw(rng, self.strata)
+        return self.places.draw(rng, self.strata)
 
 
 class Region(base.Null):

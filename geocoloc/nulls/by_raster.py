@@ -12,7 +12,7 @@ from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import dissolved, polygon_layer
-from geocoloc.nulls.lottery import Lottery
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.reading.origin import with_origin
@@ -70,12 +70,12 @@ class _InCells(base.Sampler):
         self.cases = base.without_impossible(cases, ~_near_people(cases, raster), where)
         self.observed = middles(self.cases)
         self.raster, self.crs = raster, cases.crs
-        self.lottery = Lottery(raster.people, np.zeros(len(raster.people), int))
+        self.weighted = WeightedSampler(raster.people, np.zeros(len(raster.people), int))
         base.note_overreach(self)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         count = len(self.observed)
-        cells = self.raster.cells[self.lottery.draw(rng, np.zeros(count, int))]
+        cells = self.raster.cells[self.weighted.draw(rng, np.zeros(count, int))]
         return transform_xy(
             self.raster.xy(cells, rng.random((count, 2))), self.raster.crs, self.crs
         )

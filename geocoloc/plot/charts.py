@@ -14,7 +14,7 @@ from geocoloc.errors import InputError, plural
 from geocoloc.exposure.decay import Decay, curve, describe
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,12 +50,12 @@ def decay(
     return ax
 
 
-def simulations_chart(findings: Findings, row: int, ax: Axes | None) -> Axes:
+def simulations_chart(run: RunRecord, row: int, ax: Axes | None) -> Axes:
     """A histogram of one row's simulated values, with the observed one."""
-    simulated, values = findings.simulated_for(row), findings.table.iloc[row]
-    if findings.settings.find == "patterns":
+    simulated, values = run.simulated_for(row), run.table.iloc[row]
+    if run.settings.find == "patterns":
         observed, label = values["exp_support"], "Expected support (grid points)"
-    elif findings.settings.method == "paper":
+    elif run.settings.method == "paper":
         observed, label = values["exp_confidence"], "Expected confidence"
     else:
         observed, label = values["observed"], "Cases, weighted by exposure"
@@ -71,35 +71,35 @@ def simulations_chart(findings: Findings, row: int, ax: Axes | None) -> Axes:
     as_high = int((simulated >= observed * (1 - TIE)).sum())
     canvas.entitle(
         ax,
-        findings.title(row),
+        run.title(row),
         f"{as_high:,} of {plural(len(simulated), 'simulation')} reached the observed value.",
     )
     canvas.tidy_chart(ax, label, "Simulations")
     return ax
 
 
-def groups_chart(findings: Findings, ax: Axes | None) -> Axes:
+def groups_chart(run: RunRecord, ax: Axes | None) -> Axes:
     """Each leader's ratio, beside the middle 95% of its simulated ratios."""
-    if findings.settings.method != "calibrated":
+    if run.settings.method != "calibrated":
         raise InputError("Only method = 'calibrated' gives ratios and groups.")
-    rows = findings.leading_rows(_MOST_GROUPS)
-    table, places = findings.table.iloc[rows], np.arange(len(rows))
+    rows = run.leading_rows(_MOST_GROUPS)
+    table, places = run.table.iloc[rows], np.arange(len(rows))
     ax = canvas.axes(ax, size_for_rows(len(rows)))
     for place, row in zip(places, rows, strict=True):
-        if row in findings.simulated and table["expected"][row] > 0:
-            span = np.quantile(findings.simulated[row], [0.025, 0.975]) / table["expected"][row]
+        if row in run.simulated and table["expected"][row] > 0:
+            span = np.quantile(run.simulated[row], [0.025, 0.975]) / table["expected"][row]
             ax.plot(span, [place, place], color=PALE, linewidth=6, solid_capstyle="butt")
     found = bool(table["significant"].any())
     (dots,) = ax.plot(table["ratio"], places, "o", color=VERMILION if found else GREY)
     ax.axvline(1, color=GREY, linewidth=0.7)
-    several_outcomes = len(findings.facts["cases"]) > 1
-    names = map(findings.title, rows) if several_outcomes else table[findings.name_column]
+    several_outcomes = len(run.facts["cases"]) > 1
+    names = map(run.title, rows) if several_outcomes else table[run.name_column]
     ax.set_yticks(
         places, [canvas.wrapped(name, 40, 3) for name in names], parse_math=False, linespacing=1
     )
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, None))
     canvas.legend(ax, [(dots, "observed"), (canvas.swatch(color=PALE), "95% of simulations")])
-    groups = findings.table["group"].nunique()
+    groups = run.table["group"].nunique()
     subtitle = (
         f"The leaders of {len(rows)} of {groups:,}."
         if groups > len(rows)

@@ -12,7 +12,7 @@ from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
 from geocoloc.reading.columns import label
 from geocoloc.results.disclosure import SMALLEST_SHOWN
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 _MOST_DETAILS = 3
 
@@ -25,7 +25,7 @@ def _as_text(text: str) -> str:
     )
 
 
-def rule_page(findings: Findings, row: int, cases: gpd.GeoDataFrame | None) -> Any:
+def rule_page(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None) -> Any:
     """Each feature's buffers, their overlap and the cases by area, as layers to switch."""
     try:
         import folium
@@ -33,7 +33,7 @@ def rule_page(findings: Findings, row: int, cases: gpd.GeoDataFrame | None) -> A
         raise GeocolocError(
             "explore needs folium. Install geocoloc with its `explore` extra."
         ) from None
-    if findings.sources.crs is None:
+    if run.sources.crs is None:
         raise InputError("Planar data has no place on a web map. Use plot instead.")
     page = folium.Map(tiles="OpenStreetMap", control_scale=True)
 
@@ -53,9 +53,9 @@ def rule_page(findings: Findings, row: int, cases: gpd.GeoDataFrame | None) -> A
                 tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
             ).add_to(page)
 
-    features, outcome = findings.features_in(row), findings.table.iloc[row].get("consequent")
-    if findings.case_counts is not None:
-        areas = findings.case_counts[findings.case_counts["outcome"] == outcome]
+    features, outcome = run.features_in(row), run.table.iloc[row].get("consequent")
+    if run.case_counts is not None:
+        areas = run.case_counts[run.case_counts["outcome"] == outcome]
         tips = [f"{outcome}: {count:.0f} cases" for count in areas["cases"]]
         add(
             f"{outcome} by area (under {SMALLEST_SHOWN} withheld)",
@@ -64,11 +64,11 @@ def rule_page(findings: Findings, row: int, cases: gpd.GeoDataFrame | None) -> A
             VERMILION,
             0.12,
         )
-    sources = findings.sources[findings.sources["feature"].isin(features)]
+    sources = run.sources[run.sources["feature"].isin(features)]
     buffers = outlined(sources)
     zone = gpd.GeoSeries([overlap(buffers, features)], crs=buffers.crs)
     if len(features) > 1:
-        add("where all overlap", zone, [findings.title(row)], OVERLAP, 0.5)
+        add("where all overlap", zone, [run.title(row)], OVERLAP, 0.5)
     details = [
         column
         for column in sources.columns.drop([*COLUMNS, "geometry"])

@@ -20,7 +20,7 @@ from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, OVERLAP, PALE, VE
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results.disclosure import SMALLEST_SHOWN
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,14 +33,14 @@ _ZONE = "#3b1f5c"
 
 
 def layers_map(
-    findings: Findings, outcome: str | None, cases: gpd.GeoDataFrame | None, ax: Axes | None
+    run: RunRecord, outcome: str | None, cases: gpd.GeoDataFrame | None, ax: Axes | None
 ) -> Axes:
     """The land, the buffers, the wind stations and the cases."""
-    sources, ax = findings.sources, canvas.axes(ax, MAP_SIZE)
-    outlines, view = geometry_of(outlined(sources)), _whole_view(findings)
-    entries = _draw_backdrop(ax, findings, view)
+    sources, ax = run.sources, canvas.axes(ax, MAP_SIZE)
+    outlines, view = geometry_of(outlined(sources)), _whole_view(run)
+    entries = _draw_backdrop(ax, run, view)
     kind = shapely.get_dimensions(geometry_of(sources))
-    by_feature = len(findings.features) < len(COLOURS)
+    by_feature = len(run.features) < len(COLOURS)
     for colour, rows in zip(
         COLOURS, sources.groupby("feature" if by_feature else kind).indices.values(), strict=False
     ):
@@ -58,14 +58,14 @@ def layers_map(
             (cartography.draw_sources(ax, geometry_of(sources), COLOURS[0], size=6), "source")
         )
         _name_sources(ax, sources, view)
-    if findings.stations is not None:
-        xy, speed = middles(findings.stations), findings.stations["speed"].to_numpy()
+    if run.stations is not None:
+        xy, speed = middles(run.stations), run.stations["speed"].to_numpy()
         cartography.draw_arrows(
             ax,
             sources.crs,
             xy,
             speed,
-            findings.stations["direction"].to_numpy(),
+            run.stations["direction"].to_numpy(),
             1.8 * speed.max(),
             color=GREY,
             width=0.009,
@@ -74,32 +74,32 @@ def layers_map(
         entries.append(
             (canvas.mark(r"$\rightarrow$", GREY, 11, markeredgewidth=0), "wind at a station")
         )
-    if findings.facts["cases"]:
-        shown = findings.outcome_named(outcome or next(iter(findings.facts["cases"])))
-        entries += _draw_cases(ax, findings, shown, cases, view)
+    if run.facts["cases"]:
+        shown = run.outcome_named(outcome or next(iter(run.facts["cases"])))
+        entries += _draw_cases(ax, run, shown, cases, view)
     canvas.legend(ax, entries, labelspacing=1.05)
     canvas.entitle(
         ax,
         "The study's layers",
-        f"{plural(len(sources), 'buffer')} of {plural(len(findings.features), 'feature')}.",
+        f"{plural(len(sources), 'buffer')} of {plural(len(run.features), 'feature')}.",
     )
     cartography.finish(ax, view, sources.crs)
     return ax
 
 
-def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: Axes | None) -> Axes:
+def rule_map(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, ax: Axes | None) -> Axes:
     """One row of the table, zoomed to where it matters most."""
-    features, values = findings.features_in(row), findings.table.iloc[row]
-    shapes, crs = findings.shapes_for(features), findings.sources.crs
-    spacing = findings.settings.spacing / metres_per_unit(crs)
+    features, values = run.features_in(row), run.table.iloc[row]
+    shapes, crs = run.shapes_for(features), run.sources.crs
+    spacing = run.settings.spacing / metres_per_unit(crs)
     indices, exposure = exposure_points(shapes, spacing)
     xy = indices * spacing
-    weight = exposure * _case_density(findings, values.get("consequent"), xy)
+    weight = exposure * _case_density(run, values.get("consequent"), xy)
     view = _best_view(xy, weight, max(np.median(shapes.records["radius"]), spacing))
 
     ax = canvas.axes(ax, MAP_SIZE)
-    entries = _draw_backdrop(ax, findings, view)
-    sources = findings.sources[findings.sources["feature"].isin(features)]
+    entries = _draw_backdrop(ax, run, view)
+    sources = run.sources[run.sources["feature"].isin(features)]
     outlines = geometry_of(outlined(sources))
     zone = shapely.box(*view).buffer(view[2] - view[0])
     for n, name in enumerate(features):
@@ -144,51 +144,51 @@ def rule_map(findings: Findings, row: int, cases: gpd.GeoDataFrame | None, ax: A
         "Probability of presence" if len(features) == 1 else "Probability that all are present",
     )
     if "consequent" in values:
-        entries += _draw_cases(ax, findings, values["consequent"], cases, view)
+        entries += _draw_cases(ax, run, values["consequent"], cases, view)
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
 
     seen = exposure[((xy >= view[:2]) & (xy <= view[2:])).all(axis=1)].sum() / exposure.sum()
     part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
-    canvas.entitle(ax, findings.title(row), _standing(values) + part)
+    canvas.entitle(ax, run.title(row), _standing(values) + part)
     cartography.finish(ax, view, crs)
-    _draw_locator(ax, findings, xy, view)
+    _draw_locator(ax, run, xy, view)
     return ax
 
 
-def _draw_backdrop(ax: Axes, findings: Findings, view: View) -> list[Entry]:
-    if findings.backdrop is None:
+def _draw_backdrop(ax: Axes, run: RunRecord, view: View) -> list[Entry]:
+    if run.backdrop is None:
         return []
-    cartography.draw_land(ax, geometry_of(findings.backdrop), view)
+    cartography.draw_land(ax, geometry_of(run.backdrop), view)
     return [(canvas.swatch(facecolor=LAND, edgecolor=PALE), "study area")]
 
 
 def _standing(values: pd.Series) -> str:
-    verdict = "Significant" if values["significant"] else "Not significant"
+    standing = "Significant" if values["significant"] else "Not significant"
     if not np.isnan(values["ratio"]):
-        return f"{verdict}: ratio {values['ratio']:.3g}, adjusted p = {values['p_adjusted']:.3g}."
+        return f"{standing}: ratio {values['ratio']:.3g}, adjusted p = {values['p_adjusted']:.3g}."
     return (
-        f"{verdict}."
+        f"{standing}."
         if np.isnan(values["p_value"])
-        else f"{verdict} without correction: p = {values['p_value']:.3g}."
+        else f"{standing} without correction: p = {values['p_value']:.3g}."
     )
 
 
-def _whole_view(findings: Findings) -> View:
-    reach = findings.sources["radius"].to_numpy()[:, None] / metres_per_unit(findings.sources.crs)
-    bounds = [shapely.bounds(geometry_of(findings.sources)) + reach * [-1, -1, 1, 1]]
+def _whole_view(run: RunRecord) -> View:
+    reach = run.sources["radius"].to_numpy()[:, None] / metres_per_unit(run.sources.crs)
+    bounds = [shapely.bounds(geometry_of(run.sources)) + reach * [-1, -1, 1, 1]]
     bounds += [
         shapely.bounds(geometry_of(layer))
-        for layer in (findings.backdrop, findings.case_counts)
+        for layer in (run.backdrop, run.case_counts)
         if layer is not None
     ]
     return cartography.view_of(np.vstack(bounds), 0.03)
 
 
-def _case_density(findings: Findings, outcome: str | None, xy: Floats) -> Floats:
+def _case_density(run: RunRecord, outcome: str | None, xy: Floats) -> Floats:
     """From the published counts alone, so that the choice of view gives nothing away."""
     density = np.zeros(len(xy))
-    if findings.case_counts is not None:
-        areas = findings.case_counts[findings.case_counts["outcome"] == outcome]
+    if run.case_counts is not None:
+        areas = run.case_counts[run.case_counts["outcome"] == outcome]
         area, point = shapely.STRtree(shapely.points(xy)).query(
             geometry_of(areas), predicate="intersects"
         )
@@ -219,12 +219,12 @@ def _best_view(xy: Floats, weight: Floats, radius: float) -> View:
 
 
 def _draw_cases(
-    ax: Axes, findings: Findings, outcome: str | None, cases: gpd.GeoDataFrame | None, view: View
+    ax: Axes, run: RunRecord, outcome: str | None, cases: gpd.GeoDataFrame | None, view: View
 ) -> list[Entry]:
     """Circles in proportion to the published counts, or to the cases if they are given."""
-    assert findings.case_counts is not None
+    assert run.case_counts is not None
     if cases is None:
-        layer = findings.case_counts[findings.case_counts["outcome"] == outcome]
+        layer = run.case_counts[run.case_counts["outcome"] == outcome]
         geometry, counts = geometry_of(layer), layer["cases"].to_numpy()
         heading = f"{outcome}: cases by area (under {SMALLEST_SHOWN} withheld)"
         draw_shapes(
@@ -318,14 +318,14 @@ def _name_sources(ax: Axes, sources: gpd.GeoDataFrame, view: View) -> None:
         )
 
 
-def _draw_locator(ax: Axes, findings: Findings, zone: Floats, view: View) -> None:
-    inset, whole = ax.inset_axes((1.03, 0, 0.3, 0.3)), _whole_view(findings)
-    if findings.backdrop is not None:
-        land = geometry_of(findings.backdrop)
+def _draw_locator(ax: Axes, run: RunRecord, zone: Floats, view: View) -> None:
+    inset, whole = ax.inset_axes((1.03, 0, 0.3, 0.3)), _whole_view(run)
+    if run.backdrop is not None:
+        land = geometry_of(run.backdrop)
         draw_shapes(inset, land, facecolor=PALE, edgecolor=PALE, linewidth=1.2)
         draw_shapes(inset, land, facecolor=LAND, edgecolor=LAND, linewidth=0.4)
     else:
-        inset.plot(*middles(findings.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
+        inset.plot(*middles(run.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
     inset.plot(
         *zone[:: len(zone) // 20_000 + 1].T, "s", color=OVERLAP, markersize=1.6, markeredgewidth=0
     )

@@ -18,7 +18,7 @@ Rule = str | Sequence[str]
 
 
 @dataclass(frozen=True)
-class Findings:
+class RunRecord:
     """All that a run found, and all that its maps need. Nothing here locates a case."""
 
     settings: Settings

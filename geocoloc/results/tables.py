@@ -13,32 +13,32 @@ from geocoloc.errors import InputError
 from geocoloc.grid.cover import block_tiles, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import POINTS
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 _FEWEST_EXPECTED = 1.0
 
 
-def groups(findings: Findings) -> pd.DataFrame:
+def groups(run: RunRecord) -> pd.DataFrame:
     """Each group's leading row, with the number of its members."""
-    table = findings.table.dropna(subset="group")
+    table = run.table.dropna(subset="group")
     leaders = table.drop_duplicates("group").drop(columns="significant")
     return leaders.assign(
         members=leaders["group"].map(table["group"].value_counts()).astype(int)
     ).set_index("group")
 
 
-def sub_rules(findings: Findings, row: int) -> pd.DataFrame:
+def sub_rules(run: RunRecord, row: int) -> pd.DataFrame:
     """A row and each of its parts, with the ratio in what each part covers beyond the whole."""
-    names, table = findings.features_in(row), findings.table
+    names, table = run.features_in(row), run.table
     outcome = table["consequent"].iloc[row] if "consequent" in table else None
     smallest = 2 if outcome is None else 1
     parts = (
         part for size in range(len(names), smallest - 1, -1) for part in combinations(names, size)
     )
-    rows = table.iloc[[findings.row_of(part, outcome) for part in parts]]
+    rows = table.iloc[[run.row_of(part, outcome) for part in parts]]
     beyond = rows[["observed", "expected"]] - table[["observed", "expected"]].iloc[row]
     beyond.iloc[0] = np.nan
-    if outcome is not None and findings.settings.method == "calibrated":
+    if outcome is not None and run.settings.method == "calibrated":
         enough = beyond["expected"] >= _FEWEST_EXPECTED
         rows = rows.assign(
             observed_outside=beyond["observed"].clip(lower=0),
@@ -48,25 +48,25 @@ def sub_rules(findings: Findings, row: int) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-def above_mean_confidence(findings: Findings) -> pd.DataFrame:
+def above_mean_confidence(run: RunRecord) -> pd.DataFrame:
     """The paper's baseline. Its mean counts 0 for combinations that never occur."""
-    if findings.settings.find != "rules":
+    if run.settings.find != "rules":
         raise InputError("Patterns have no confidence, so there is no baseline to compare with.")
-    confidence = findings.table["exp_confidence"]
-    per_outcome = findings.facts["combinations"] // len(findings.facts["cases"])
-    mean = confidence.groupby(findings.table["consequent"]).transform("sum") / float(per_outcome)
-    return findings.table[confidence > mean]
+    confidence = run.table["exp_confidence"]
+    per_outcome = run.facts["combinations"] // len(run.facts["cases"])
+    mean = confidence.groupby(run.table["consequent"]).transform("sum") / float(per_outcome)
+    return run.table[confidence > mean]
 
 
-def contributors(findings: Findings, row: int, engine: Engine | None) -> gpd.GeoDataFrame:
+def contributors(run: RunRecord, row: int, engine: Engine | None) -> gpd.GeoDataFrame:
     """Credit each grid point to the source that gives each feature its probability there.
 
     With the engine, which holds the cases, the exposure-weighted cases are shared out too.
     """
-    sources = findings.sources[findings.sources["feature"].isin(findings.features_in(row))]
+    sources = run.sources[run.sources["feature"].isin(run.features_in(row))]
     feature = pd.factorize(sources["feature"])[0]
-    shapes = shapes_of(sources, np.arange(len(sources)), certain=findings.settings.certain)
-    cover = cover_of(shapes, findings.settings.spacing / metres_per_unit(sources.crs))
+    shapes = shapes_of(sources, np.arange(len(sources)), certain=run.settings.certain)
+    cover = cover_of(shapes, run.settings.spacing / metres_per_unit(sources.crs))
     tile = block_tiles(cover)
     block = feature[cover.labels], tile
     highest = np.zeros((feature.max() + 1, len(cover.keys), POINTS))
@@ -81,7 +81,7 @@ def contributors(findings: Findings, row: int, engine: Engine | None) -> gpd.Geo
     shares = {"exposure_share": by_source(credit) / highest.prod(axis=0).sum()}
     if engine is not None and engine.cases is not None:
         weights = engine.weigh(cover, engine.real_data, highest=False)
-        column = sorted(findings.facts["cases"]).index(findings.table["consequent"].iloc[row])
+        column = sorted(run.facts["cases"]).index(run.table["consequent"].iloc[row])
         wanted = weights.column[weights.order] == column
         cases = np.zeros((len(cover.keys), POINTS))
         cases[np.repeat(np.arange(len(cases)), np.diff(weights.start))[wanted]] = weights.values[

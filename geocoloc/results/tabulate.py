@@ -1,4 +1,4 @@
-"""Running a problem, and the table that comes of it."""
+"""Running a study's test, and the table that comes of it."""
 
 from typing import Any
 
@@ -10,12 +10,11 @@ from geocoloc.core.notes import note
 from geocoloc.engine.candidates import combinations
 from geocoloc.engine.runner import Runner
 from geocoloc.grid.cover import covered_points
-from geocoloc.inference import cautions, paper
-from geocoloc.inference import max_t as calibrated
-from geocoloc.inference.design import Problem, family_of
+from geocoloc.inference import cautions, max_t, paper
+from geocoloc.inference.design import Design, family_of
 from geocoloc.reading.names import joined
 from geocoloc.results.disclosure import shareable
-from geocoloc.results.record import Findings
+from geocoloc.results.record import RunRecord
 
 STATISTICS = [
     "exp_support",
@@ -30,10 +29,10 @@ STATISTICS = [
 ]
 
 
-def mine(problem: Problem, runner: Runner) -> Findings:
-    """Measure the real data, judge it against simulations, and write the table."""
-    engine, settings = problem.engine, problem.engine.settings
-    family = engine.select(family_of(problem))
+def mine(design: Design, runner: Runner) -> RunRecord:
+    """Measure the real data, test it against simulations, and write the table."""
+    engine, settings = design.engine, design.engine.settings
+    family = engine.select(family_of(design))
     exp_support, alone = engine.supports(family, engine.real_data)
     observed = engine.observe(family)
     if not exp_support.any():
@@ -44,18 +43,18 @@ def mine(problem: Problem, runner: Runner) -> Findings:
         )
         note(f"{subject} a grid point, so the table is empty. Check the radii and the coordinates.")
     if settings.method == "paper":
-        verdicts = paper.judge(runner, family, exp_support, observed)
+        test = paper.monte_carlo_test(runner, family, exp_support, observed)
     else:
-        verdicts = calibrated.judge(runner, family, exp_support, observed)
+        test = max_t.monte_carlo_test(runner, family, exp_support, observed)
 
-    listed = verdicts.order[exp_support[verdicts.order] > 0]
+    listed = test.order[exp_support[test.order] > 0]
     members = engine.candidates.members[family.tests[listed] // engine.outcomes]
-    names = _names(members, problem.features)
-    columns = {"exp_support": exp_support, **verdicts.columns}
+    names = _names(members, design.features)
+    columns = {"exp_support": exp_support, **test.columns}
     if engine.cases is None:
         table = pd.DataFrame({"pattern": pd.Series(names, dtype=str)})
     else:
-        consequents = np.array(problem.outcomes, dtype=object)[
+        consequents = np.array(design.outcomes, dtype=object)[
             family.tests[listed] % engine.outcomes
         ]
         table = pd.DataFrame({"antecedent": names, "consequent": consequents}, dtype=str)
@@ -70,24 +69,24 @@ def mine(problem: Problem, runner: Runner) -> Findings:
 
     row = np.full(len(observed), -1)
     row[listed] = np.arange(len(listed))
-    simulated = dict(zip(row[verdicts.recorded].tolist(), verdicts.simulated, strict=True))
+    simulated = dict(zip(row[test.recorded].tolist(), test.simulated, strict=True))
     backdrop = (
-        None if problem.backdrop is None else problem.backdrop[["geometry"]].reset_index(drop=True)
+        None if design.backdrop is None else design.backdrop[["geometry"]].reset_index(drop=True)
     )
     counts = None
     if engine.cases is not None:
-        counts, backdrop = shareable(engine.cases.sampler.cases, backdrop, problem.sources)
-    return Findings(
+        counts, backdrop = shareable(engine.cases.sampler.cases, backdrop, design.sources)
+    return RunRecord(
         settings,
         table,
-        problem.features,
+        design.features,
         members,
         simulated,
-        verdicts.remaining,
-        problem.sources.reset_index(drop=True),
+        test.remaining,
+        design.sources.reset_index(drop=True),
         backdrop,
         counts,
-        facts_of(problem),
+        facts_of(design),
     )
 
 
@@ -99,9 +98,9 @@ def _names(members: Ints, features: list[str]) -> Texts:
     return names
 
 
-def facts_of(problem: Problem) -> dict[str, Any]:
+def facts_of(design: Design) -> dict[str, Any]:
     """The size of the study, in plain numbers."""
-    engine = problem.engine
+    engine = design.engine
     cases = (
         {}
         if engine.cases is None
@@ -109,11 +108,11 @@ def facts_of(problem: Problem) -> dict[str, Any]:
     )
     smallest = 2 if engine.cases is None else 1
     return {
-        "buffers": len(problem.sources),
+        "buffers": len(design.sources),
         "cases": cases,
         "grid_points": covered_points(engine.cover),
-        "candidates": len(family_of(problem)),
-        "combinations": combinations(len(problem.features), smallest, engine.settings.max_size)
+        "candidates": len(family_of(design)),
+        "combinations": combinations(len(design.features), smallest, engine.settings.max_size)
         * engine.outcomes,
-        "null": problem.null_text,
+        "null": design.null_text,
     }

@@ -1,4 +1,4 @@
-"""From a validated study file to a problem that is ready to simulate."""
+"""From a validated study file to a design that is ready to simulate."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from geocoloc.core.settings import resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure.instances import features_of, make_instances
 from geocoloc.exposure.wind import WindField
-from geocoloc.inference.design import Problem, pose
+from geocoloc.inference.design import Design, design_study
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import as_null
 from geocoloc.nulls.by_polygons import polygon_layer
@@ -35,7 +35,7 @@ class Assembly:
     )  # A file, rows read, rows located.
     wind: WindField | None = None
 
-    def problem(self, seed: int | None) -> Problem:
+    def design(self, seed: int | None) -> Design:
         """Read everything, and lay it on the grid."""
         study = self.study
         options: dict[str, Any] = study.test.given(*schema.Test.model_fields) | {"seed": seed}
@@ -53,10 +53,10 @@ class Assembly:
             None if study.region is None else polygon_layer(self._read(study.region), "the region")
         )
         if study.cases is None:
-            return pose(sources, [], None, region, settings, study.crs, buffered=False)
+            return design_study(sources, [], None, region, settings, study.crs, buffered=False)
         cases = self._cases(study.cases)
         null = as_null(self._null(study.cases, region), region, settings.randomize)
-        return pose(sources, cases, null, region, settings, study.crs, buffered=False)
+        return design_study(sources, cases, null, region, settings, study.crs, buffered=False)
 
     def _check_tables(self) -> None:
         study = self.study

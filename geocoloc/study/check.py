@@ -29,13 +29,13 @@ def check_study(
         file = local_file(path)
         study = read_study(file, changes)
         assembly = Assembly(study, file.parent)
-        problem = assembly.problem(study.test.seed)
-    facts, settings, crs = facts_of(problem), problem.engine.settings, problem.sources.crs
+        design = assembly.design(study.test.seed)
+    facts, settings, crs = facts_of(design), design.engine.settings, design.sources.crs
 
     def length(value: float) -> str:
         return distance_text(value, planar=crs is None)
 
-    radii = problem.sources.groupby("feature")["radius"]
+    radii = design.sources.groupby("feature")["radius"]
     features = pd.DataFrame(
         {
             "buffers": radii.size(),
@@ -52,7 +52,7 @@ def check_study(
     lines = {
         "Working CRS": crs_name(crs),
         "Sources": (
-            f"{plural(facts['buffers'], 'buffer')} of {plural(len(problem.features), 'feature')}"
+            f"{plural(facts['buffers'], 'buffer')} of {plural(len(design.features), 'feature')}"
         ),
         "Cases": cases_text(facts),
         "Wind": plural(len(assembly.wind.stations), "station") if assembly.wind else "none",
@@ -64,7 +64,7 @@ def check_study(
         "Candidates": f"{facts['candidates']:,}, of up to {plural(settings.max_size, 'feature')}",
         "Test": f"{settings.method}, {plural(settings.simulations, 'simulation')}",
         "Memory": (
-            f"about {_memory(problem.engine, facts['candidates'], threads) / 1e9:.1f} GB on "
+            f"about {_memory(design.engine, facts['candidates'], threads) / 1e9:.1f} GB on "
             f"{plural(threads, 'thread')}"
         ),
     }
@@ -74,7 +74,7 @@ def check_study(
 
 
 def _memory(engine: Engine, tests: int, threads: int) -> float:
-    covers = engine.cover.values.nbytes * (1 if engine.mover is None else 1 + 2 * threads)
+    covers = engine.cover.values.nbytes * (1 if engine.source_null is None else 1 + 2 * threads)
     batches = threads * engine.batch_length * engine.bytes_per_simulation
     kept = min(8 * tests * engine.settings.simulations, MEMORY_FOR_VALUES)
     return _LIBRARY_BYTES + covers + batches + kept + _BYTES_PER_TEST * tests

@@ -61,7 +61,7 @@ class Comparison:
         """For each variant: its size, what it found, and what only it found."""
         found = self._found
         sizes = {
-            label: {name: result._findings.facts[name] for name in ("grid_points", "candidates")}
+            label: {name: result._run.facts[name] for name in ("grid_points", "candidates")}
             for label, result in self.results.items()
         }
         counts = pd.DataFrame(
@@ -158,19 +158,18 @@ def compare(
     if len({each.settings["find"] for each in results.values()}) > 1:
         raise InputError("Rules and patterns cannot be compared. Vary something other than `find`.")
     found = {
-        label: _keys(each, each._findings.table.query("significant"))
-        for label, each in results.items()
+        label: _keys(each, each._run.table.query("significant")) for label, each in results.items()
     }
     if baseline:
         found[BASELINE] = _keys(result, result.above_mean_confidence())
-    return Comparison(results, _agreement(found, result._findings.settings.find))
+    return Comparison(results, _agreement(found, result._run.settings.find))
 
 
 def _keys(result: Result, rows: pd.DataFrame) -> list[tuple[tuple[str, ...], str]]:
     """Rows by their features and outcome, since two rules could have the same name."""
     outcomes = rows.get("consequent", [""] * len(rows))
     return [
-        (tuple(result._findings.features_in(row)), outcome)
+        (tuple(result._run.features_in(row)), outcome)
         for row, outcome in zip(rows.index, outcomes, strict=True)
     ]
 

@@ -39,18 +39,14 @@ def run_study(
         file = local_file(path)
         study = read_study(file, changes)
         assembly = Assembly(study, file.parent)
-        problem = assembly.problem(saved_seed(checkpoint, study.test.seed))
-        findings = solve(
-            problem, jobs=jobs, client=client, checkpoint=checkpoint, progress=progress
-        )
+        design = assembly.design(saved_seed(checkpoint, study.test.seed))
+        run = solve(design, jobs=jobs, client=client, checkpoint=checkpoint, progress=progress)
         stations = None
         if assembly.wind is not None:
-            stations = project(assembly.wind.stations, problem.sources.crs).reset_index(drop=True)
+            stations = project(assembly.wind.stations, design.sources.crs).reset_index(drop=True)
         record = {
             "file": file.name,
             "tables": study.model_dump(exclude_unset=True),
             "sha256": assembly.checksums,
         }
-        return Result(
-            replace(findings, notes=list(notes), stations=stations, study=record), problem
-        )
+        return Result(replace(run, notes=list(notes), stations=stations, study=record), design)

@@ -15,7 +15,7 @@ from geocoloc.errors import InputError, OutputError
 from geocoloc.exposure.outlines import buffer
 from geocoloc.exposure.wind import WindField
 from geocoloc.grid.transactions import transactions
-from geocoloc.nulls.ground import Ground
+from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.files import PathLike
 from geocoloc.synthetic.landscape import Landscape, blobs, landscape, places_in, ripples
 
@@ -105,13 +105,13 @@ def province(
     municipalities = _municipalities(rng, land)
     industry, stations = _industry(rng, land, releases, chemicals), _stations(rng, land)
 
-    ground = Ground(
+    places = PolygonSampler(
         municipalities.geometry.to_numpy(),
         municipalities["children"].to_numpy(),
         np.zeros(len(municipalities), int),
     )
     homes = gpd.GeoSeries.from_xy(
-        *ground.draw(rng, np.zeros(max(12_000, int(2 * cases * relative_risk)), int)).T, crs=_CRS
+        *places.draw(rng, np.zeros(max(12_000, int(2 * cases * relative_risk)), int)).T, crs=_CRS
     )
     with gathering(quiet=True):
         plumes = buffer(

@@ -14,9 +14,8 @@ from click.testing import CliRunner
 
 import geocoloc as gcl
 from geocoloc.cli import main
-from geocoloc.engine import checkpoint, runner
-from geocoloc.engine import simulation as engine
-from geocoloc.inference import max_t as calibrated
+from geocoloc.engine import checkpoint, runner, simulation
+from geocoloc.inference import max_t
 from tests.helpers import refused, small_study
 
 METHODS = [{"method": "calibrated", "simulations": 1999}, {"method": "paper", "simulations": 399}]
@@ -85,7 +84,7 @@ def test_the_command_line_reaches_a_scheduler(study, cluster, tmp_path):
 
 def test_a_worker_killed_midway_changes_nothing(study, cluster, monkeypatch):
     expected = run(study, METHODS[0])
-    victim, real, merged = min(cluster.run(os.getpid).values()), calibrated._add_tally, []
+    victim, real, merged = min(cluster.run(os.getpid).values()), max_t._add_tally, []
 
     def kill_a_worker(*arguments):
         merged.append(True)
@@ -93,7 +92,7 @@ def test_a_worker_killed_midway_changes_nothing(study, cluster, monkeypatch):
             os.kill(victim, signal.SIGKILL)
         return real(*arguments)
 
-    monkeypatch.setattr(calibrated, "_add_tally", kill_a_worker)
+    monkeypatch.setattr(max_t, "_add_tally", kill_a_worker)
     assert_identical(expected, run(study, METHODS[0], client=cluster))
     assert victim not in cluster.run(os.getpid).values()
 
@@ -101,9 +100,9 @@ def test_a_worker_killed_midway_changes_nothing(study, cluster, monkeypatch):
 def test_values_that_do_not_fit_in_memory_are_made_again(study, monkeypatch):
     remembered = run(study, METHODS[0])
     monkeypatch.setattr(
-        engine.Engine,
+        simulation.Engine,
         "__init__",
-        lambda self, *a, real=engine.Engine.__init__: real(self, *a, memory=0),
+        lambda self, *a, real=simulation.Engine.__init__: real(self, *a, memory=0),
     )
     assert_identical(remembered, run(study, METHODS[0]))
 

@@ -6,9 +6,9 @@ from scipy import stats
 import geocoloc as gcl
 from geocoloc.exposure.outlines import instances_in
 from geocoloc.grid.shapes import shapes_of
-from geocoloc.nulls import movers
-from geocoloc.nulls.ground import Ground
-from geocoloc.nulls.lottery import Lottery
+from geocoloc.nulls import source_nulls
+from geocoloc.nulls.polygon_sampling import PolygonSampler
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 from tests import twin
 from tests.helpers import (
     CORNER,
@@ -42,9 +42,9 @@ def assert_shares(counts, shares):
     )
 
 
-def test_the_lottery_keeps_to_weights_and_strata():
+def test_weighted_sampling_keeps_to_weights_and_strata():
     weights, strata = np.array([1, 0, 3, 0, 5, 5, 0, 2.0]), np.array([0, 0, 0, 1, 2, 2, 2, 0])
-    won = Lottery(weights, strata).draw(RNG(0), np.repeat([0, 2], 6000))
+    won = WeightedSampler(weights, strata).draw(RNG(0), np.repeat([0, 2], 6000))
     assert_shares(np.bincount(won[:6000], minlength=8)[[0, 2, 7]], [1, 3, 2])
     assert set(won[:6000]) == {0, 2, 7}
     assert set(won[6000:]) == {4, 5}
@@ -56,7 +56,7 @@ def test_places_are_uniform_in_a_jagged_polygon_with_a_hole():
     polygon = shapely.Polygon(
         np.column_stack([reach * np.cos(angle), reach * np.sin(angle)])
     ).difference(shapely.box(-2, -2, 5, 3))
-    xy = Ground(np.array([polygon]), np.ones(1), np.zeros(1, int)).draw(
+    xy = PolygonSampler(np.array([polygon]), np.ones(1), np.zeros(1, int)).draw(
         RNG(0), np.zeros(20_000, int)
     )
     assert shapely.intersects_xy(polygon, xy).all()
@@ -223,7 +223,7 @@ def some_records(kinds):
 
 def test_permuting_moves_features_with_their_radii_and_leaves_the_wind():
     records = some_records(["plume", "line"])
-    moved = movers.Relabel(records).draw(RNG(1))
+    moved = source_nulls.PermutedLabels(records).draw(RNG(1))
     for fields in (
         ["x", "y", "wind", "downwind_x", "first_segment"],
         ["dimension", "label", "radius", "gamma", "first_piece"],
@@ -235,7 +235,9 @@ def test_permuting_moves_features_with_their_radii_and_leaves_the_wind():
 def test_shifting_moves_each_feature_as_a_whole():
     records = some_records(["point"])
     anchors = np.column_stack([records["x"], records["y"]])
-    moved = movers.Shift(records, anchors, np.array([shapely.box(-15, -15, 15, 15)])).draw(RNG(1))
+    moved = source_nulls.ToroidalShift(
+        records, anchors, np.array([shapely.box(-15, -15, 15, 15)])
+    ).draw(RNG(1))
     steps = ((moved["x"] - records["x"]) % 30).reshape(6, 3)
     np.testing.assert_allclose(steps, np.tile(steps[0], (6, 1)))
     assert len(set(steps[0])) == 3

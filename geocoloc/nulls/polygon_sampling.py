@@ -6,13 +6,13 @@ import shapely
 from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.grid.shapes import simple_parts
-from geocoloc.nulls.lottery import Lottery
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 
 # Triangulating takes time in the square of the vertices, so larger polygons are halved first.
 _MOST_VERTICES = 200
 
 
-class Ground:
+class PolygonSampler:
     """Draws a polygon by its weight, within a stratum, then a place uniformly in it."""
 
     def __init__(self, polygons: Geometries, weights: Floats, strata: Ints) -> None:
@@ -22,13 +22,15 @@ class Ground:
         )
         _, _, ax, ay, bx, by = self.triangles.T
         area = np.abs(ax * by - ay * bx)
-        self.lottery = Lottery(
+        self.weighted = WeightedSampler(
             weights[owner] * area / np.bincount(owner, area)[owner], strata[owner]
         )
 
     def draw(self, rng: np.random.Generator, strata: Ints) -> Floats:
         """One place in each of these strata."""
-        return _inside(self.triangles, self.lottery.draw(rng, strata), rng.random((len(strata), 2)))
+        return _inside(
+            self.triangles, self.weighted.draw(rng, strata), rng.random((len(strata), 2))
+        )
 
 
 @kernel

@@ -7,13 +7,13 @@ import shapely
 
 from geocoloc.core.arrays import Floats, Geometries, Records
 from geocoloc.grid.shapes import FEATURE_FIELDS
-from geocoloc.nulls.ground import Ground
+from geocoloc.nulls.polygon_sampling import PolygonSampler
 
 _MOST_WRAPS = 500
 _NEIGHBOURS = [(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1) if east or north]
 
 
-class Mover(ABC):
+class SourceNull(ABC):
     """Makes the sources of one simulation."""
 
     @abstractmethod
@@ -21,7 +21,7 @@ class Mover(ABC):
         """The instances' records, randomised."""
 
 
-class Relabel(Mover):
+class PermutedLabels(SourceNull):
     """Places and their wind stay. Features, with their radii, are permuted over them.
 
     Points trade with points, lines with lines and polygons with polygons. Otherwise two features
@@ -39,7 +39,7 @@ class Relabel(Mover):
         return records
 
 
-class _Rigid(Mover):
+class _Rigid(SourceNull):
     """Moves each instance by an anchor on it, keeping its shape and its wind."""
 
     def __init__(self, records: Records, anchors: Floats, region: Geometries) -> None:
@@ -71,18 +71,18 @@ class _Rigid(Mover):
         return records
 
 
-class Scatter(_Rigid):
+class UniformPlacement(_Rigid):
     """Each instance goes anywhere in the region."""
 
     def __init__(self, records: Records, anchors: Floats, region: Geometries) -> None:
         super().__init__(records, anchors, region)
-        self.ground = Ground(region, np.ones(1), np.zeros(1, int))
+        self.places = PolygonSampler(region, np.ones(1), np.zeros(1, int))
 
     def _new_anchors(self, rng: np.random.Generator) -> Floats:
-        return self.ground.draw(rng, np.zeros(len(self.records), int))
+        return self.places.draw(rng, np.zeros(len(self.records), int))
 
 
-class Shift(_Rigid):
+class ToroidalShift(_Rigid):
     """Each feature moves as a whole, wrapping round the region's box.
 
     An instance that lands outside the region takes the same step again until it is inside. That

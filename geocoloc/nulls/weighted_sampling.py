@@ -6,8 +6,8 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
 
 
-class Lottery:
-    """Draws in constant time, from a table of where each slice of the cumulative weight begins."""
+class WeightedSampler:
+    """Inverse-transform sampling with a guide table, which draws in constant time."""
 
     def __init__(self, weights: Floats, strata: Ints) -> None:
         entered = np.flatnonzero(weights > 0)
@@ -25,20 +25,20 @@ class Lottery:
 
     def draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
         """One item from each of these strata."""
-        return _winners(
+        return _indexed_search(
             self.items, self.cumulative, self.guide, self.slices, strata, rng.random(len(strata))
         )
 
 
 @kernel
-def _winners(
+def _indexed_search(
     items: Ints, cumulative: Floats, guide: Ints, slices: int, strata: Ints, chance: Floats
 ) -> Ints:
-    winners = np.empty(len(strata), np.int64)
+    drawn = np.empty(len(strata), np.int64)
     for n, stratum in enumerate(strata):
         share = min(max(chance[n], 1e-9), 1 - 1e-9)  # Clear of the neighbouring strata.
         position = guide[stratum * slices + int(share * slices)]
         while cumulative[position] < stratum + share:
             position += 1
-        winners[n] = items[position]
-    return winners
+        drawn[n] = items[position]
+    return drawn
