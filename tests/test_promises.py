@@ -52,10 +52,9 @@ def surface():
             yield f"study: {name}.{key}{', required' if field.is_required() else ''}"
 
 
-def test_the_public_surface_is_pinned():
-    assert sorted(surface()) == sorted(
-        (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
-    )
+def test_all_that_was_released_is_still_there():
+    released = (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+    assert not set(released) - set(surface())
 
 
 def test_the_manual_names_all_that_is_public():

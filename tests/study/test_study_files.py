@@ -174,7 +174,7 @@ def test_check_reports_without_simulating(study, monkeypatch):
     buffers = run(study).buffers
     with (study.parent / "releases.csv").open("a") as file:
         file.write("A,5,,\n")
-    monkeypatch.delattr("geocoloc.mining.engine.Engine.simulate")
+    monkeypatch.delattr("geocoloc.engine.simulation.Engine.simulate")
     text = " ".join(gcl.check_study(study).split())
     grid = len(gcl.transactions(buffers, spacing="1 km"))
     for fact in (
