@@ -18,9 +18,9 @@ from geocoloc.exposure.outlines import Buffers, instances_in
 from geocoloc.inference.design import Design, design_study
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import NullFunction, as_null
-from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.origin import notes_on
+from geocoloc.reading.regions import polygon_layer
 from geocoloc.results.record import RunRecord
 from geocoloc.results.tabulate import mine
 

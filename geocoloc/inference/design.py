@@ -23,10 +23,10 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size
 from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
-from geocoloc.nulls.by_polygons import dissolved
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import leave_out, name_of
+from geocoloc.reading.regions import dissolved
 
 _RANDOMIZED = {
     "cases": "Sources stay where they are.",

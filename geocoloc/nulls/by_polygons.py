@@ -4,33 +4,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
-from geocoloc.core.notes import gathering, note
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
-from geocoloc.reading.geometry import clean_companion, geometry_of, middles, require_kind
-from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
-
-
-def polygon_layer(layer: gpd.GeoDataFrame, role: str) -> gpd.GeoDataFrame:
-    """A clean layer of polygons."""
-    with gathering() as notes:
-        layer = clean_companion(layer, role)
-        has_area = shapely.area(geometry_of(layer)) > 0
-        if has_area.mean() > 0.5:
-            layer = leave_out(layer, ~has_area, "with no area")
-        require_kind(layer, "polygons", "Places are drawn inside them.")
-        return with_origin(layer, notes=notes_on(layer) + notes)
-
-
-def dissolved(region: gpd.GeoDataFrame, crs: CRS | None) -> Geometries:
-    """A region as an array of one geometry, so that overlapping parts count once."""
-    return np.array([shapely.union_all(geometry_of(project(region, crs)))])
+from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.reading.origin import name_of, note_rows
+from geocoloc.reading.regions import dissolved, polygon_layer
 
 
 class _InPolygons(base.Sampler):

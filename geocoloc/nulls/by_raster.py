@@ -11,12 +11,12 @@ from geocoloc.core.crs import CRSLike, transform, transform_xy
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.by_polygons import dissolved, polygon_layer
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.reading.origin import with_origin
 from geocoloc.reading.rasters import PopulatedCells, read_raster
+from geocoloc.reading.regions import dissolved, polygon_layer
 
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 

@@ -16,13 +16,13 @@ from geocoloc.exposure.outlines import Buffers, instances_in, outlined
 from geocoloc.exposure.wind import WindField, wind_over
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.transactions import Transactions
-from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, VERMILION
 from geocoloc.plot.cartography import View
 from geocoloc.reading.alignment import project, require_same_kind_of_space, working_crs
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.reading.names import joined
+from geocoloc.reading.regions import polygon_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

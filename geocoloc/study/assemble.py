@@ -15,10 +15,10 @@ from geocoloc.exposure.wind import WindField
 from geocoloc.inference.design import Design, design_study
 from geocoloc.nulls.base import Null
 from geocoloc.nulls.by_function import as_null
-from geocoloc.nulls.by_polygons import polygon_layer
 from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
 from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
+from geocoloc.reading.regions import polygon_layer
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
 
