@@ -1,28 +1,21 @@
 """`mine_rules` and `mine_patterns`: from buffers to a result."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import fields, replace
 from typing import Any
 
 import geopandas as gpd
 
+from geocoloc.api.pipeline import Execution, analyse
 from geocoloc.api.result import Result
 from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering
-from geocoloc.core.settings import Settings, resolve
+from geocoloc.core.settings import PATTERN_NULLS, Settings, resolve
 from geocoloc.core.units import Distance
-from geocoloc.engine.checkpoint import Checkpoint, saved_seed
-from geocoloc.engine.runner import running
+from geocoloc.engine.checkpoint import saved_seed
 from geocoloc.exposure.outlines import Buffers, instances_in
-from geocoloc.inference.design import Design, design_study
+from geocoloc.inference.design import Inputs
 from geocoloc.nulls.base import Null
-from geocoloc.nulls.by_function import NullFunction, as_null
+from geocoloc.nulls.by_function import NullFunction
 from geocoloc.reading.files import PathLike
-from geocoloc.reading.origin import notes_on
-from geocoloc.reading.regions import polygon_layer
-from geocoloc.results.record import RunRecord
-from geocoloc.results.tabulate import mine
 
 
 def mine_rules(
@@ -32,17 +25,17 @@ def mine_rules(
     spacing: Distance,
     null: Null | NullFunction | None = None,
     region: gpd.GeoDataFrame | None = None,
-    method: str = "calibrated",
+    method: str = Settings.method,
     randomize: str | None = None,
-    certain: bool = False,
-    max_size: int = 3,
+    certain: bool = Settings.certain,
+    max_size: int = Settings.max_size,
     simulations: int | None = None,
-    alpha: float = 0.05,
-    min_support: float = 0.0,
-    poisson_below: float = 0.25,
+    alpha: float = Settings.alpha,
+    min_support: float = Settings.min_support,
+    poisson_below: float = Settings.poisson_below,
     seed: int | None = None,
-    drop_early: bool = True,
-    keep_simulations: int = 500,
+    drop_early: bool = Settings.drop_early,
+    keep_simulations: int = Settings.keep_simulations,
     crs: CRSLike | None = None,
     jobs: int | None = None,
     client: Any = None,
@@ -92,11 +85,32 @@ def mine_rules(
         A file in which a long run keeps its progress, and from which it resumes.
     progress
         Shows a bar once a run has taken a second.
+
+    Returns
+    -------
+    Result
+        Its `rules` has a row for each combination and outcome.
     """
-    given = dict(locals())
     with gathering() as notes:
-        layers = instances_in(sources, "sources"), instances_in(cases, "cases")
-        return _mine(*layers, as_null(null, region, randomize), notes, given)
+        inputs = Inputs(
+            instances_in(sources, "sources"), instances_in(cases, "cases"), null, region, crs
+        )
+        settings = resolve(
+            planar=inputs.planar,
+            seed=saved_seed(checkpoint, seed),
+            poisson_below=poisson_below,
+            spacing=spacing,
+            method=method,
+            randomize=randomize,
+            certain=certain,
+            max_size=max_size,
+            simulations=simulations,
+            alpha=alpha,
+            min_support=min_support,
+            drop_early=drop_early,
+            keep_simulations=keep_simulations,
+        )
+        return analyse(inputs, settings, Execution(jobs, client, checkpoint, progress), notes)
 
 
 def mine_patterns(
@@ -104,16 +118,16 @@ def mine_patterns(
     *,
     spacing: Distance,
     region: gpd.GeoDataFrame | None = None,
-    method: str = "calibrated",
-    randomize: str = "uniform",
-    certain: bool = False,
-    max_size: int = 3,
+    method: str = Settings.method,
+    randomize: str = PATTERN_NULLS[0],
+    certain: bool = Settings.certain,
+    max_size: int = Settings.max_size,
     simulations: int | None = None,
-    alpha: float = 0.05,
-    min_support: float = 0.0,
+    alpha: float = Settings.alpha,
+    min_support: float = Settings.min_support,
     seed: int | None = None,
-    drop_early: bool = True,
-    keep_simulations: int = 500,
+    drop_early: bool = Settings.drop_early,
+    keep_simulations: int = Settings.keep_simulations,
     crs: CRSLike | None = None,
     jobs: int | None = None,
     client: Any = None,
@@ -131,44 +145,27 @@ def mine_patterns(
         as a whole, which keeps its own clustering. ``"labels"`` permutes features over the places.
 
     The other arguments are those of `mine_rules`.
+
+    Returns
+    -------
+    Result
+        Its `patterns` has a row for each set of features that meet.
     """
-    given = dict(locals())
     with gathering() as notes:
-        layers = instances_in(sources, "sources")
-        return _mine(layers, [], None, notes, given)
-
-
-def _mine(
-    sources: Sequence[gpd.GeoDataFrame],
-    cases: Sequence[gpd.GeoDataFrame],
-    null: Null | None,
-    notes: list[str],
-    given: dict[str, Any],
-) -> Result:
-    """`given` holds the caller's arguments, by name."""
-    options = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
-    options["seed"] = saved_seed(given["checkpoint"], given["seed"])
-    settings = resolve(
-        planar=sources[0].crs is None, find="rules" if cases else "patterns", **options
-    )
-    region = None if given["region"] is None else polygon_layer(given["region"], "the region")
-    design = design_study(sources, cases, null, region, settings, given["crs"], buffered=True)
-    run = solve(
-        design, **{name: given[name] for name in ("jobs", "client", "checkpoint", "progress")}
-    )
-    null_layers = [*(null._layers() if null else []), *([] if region is None else [region])]
-    earlier = notes_on(*sources, *cases, *null_layers)
-    return Result(replace(run, notes=list(dict.fromkeys(earlier + notes))), design)
-
-
-def solve(
-    design: Design, *, jobs: int | None, client: Any, checkpoint: PathLike | None, progress: bool
-) -> RunRecord:
-    """Run a study's simulations, keeping a checkpoint if asked to."""
-    with (
-        nullcontext() if checkpoint is None else Checkpoint(checkpoint, design.engine) as ledger,
-        running(
-            design.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
-        ) as runner,
-    ):
-        return mine(design, runner)
+        inputs = Inputs(instances_in(sources, "sources"), [], None, region, crs)
+        settings = resolve(
+            planar=inputs.planar,
+            seed=saved_seed(checkpoint, seed),
+            find="patterns",
+            spacing=spacing,
+            method=method,
+            randomize=randomize,
+            certain=certain,
+            max_size=max_size,
+            simulations=simulations,
+            alpha=alpha,
+            min_support=min_support,
+            drop_early=drop_early,
+            keep_simulations=keep_simulations,
+        )
+        return analyse(inputs, settings, Execution(jobs, client, checkpoint, progress), notes)

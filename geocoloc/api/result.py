@@ -130,7 +130,7 @@ class Result:
         `any_rule` is the share in which some rule was.
         """
         run = self._run
-        if (run.settings.find, run.settings.method) != ("rules", "calibrated"):
+        if not run.settings.counts_cases:
             raise InputError("Power is estimated for rules under method = 'calibrated' only.")
         design = self._with_cases()
         features, name = run.features_named(rule), str(run.outcome_named(outcome))

@@ -1,8 +1,9 @@
-"""The settings of a test, checked and with their defaults filled in."""
+"""The settings of a test. Each default is written here, and nowhere else."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -10,83 +11,82 @@ from geocoloc.core import limits
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, require_choice, whole_number
 
-_SIMULATIONS = {"calibrated": 999, "paper": 99}
+PATTERN_NULLS = ["uniform", "labels", "shift"]
+_PAPER_SIMULATIONS = 99
 # The first of each is the default.
 _RANDOMIZE = {
     ("rules", "calibrated"): ["cases"],
     ("rules", "paper"): ["both", "cases", "sources", "uniform"],
-    ("patterns", "calibrated"): ["uniform", "labels", "shift"],
-    ("patterns", "paper"): ["uniform", "labels", "shift"],
+    ("patterns", "calibrated"): PATTERN_NULLS,
+    ("patterns", "paper"): PATTERN_NULLS,
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All that decides a result, apart from the data. `spacing` is in metres, or planar units."""
+    """All that decides a result, apart from the data. `spacing` is in metres, or planar units.
 
-    find: str
-    method: str
-    randomize: str
+    A new field needs a default, so that results saved before it still open.
+    """
+
+    find: str = "rules"
+    method: str = "calibrated"
+    randomize: str = "cases"
     spacing: float
-    certain: bool
-    max_size: int
-    simulations: int
-    alpha: float
-    min_support: float
-    poisson_below: float
-    seed: int
-    drop_early: bool
-    keep_simulations: int
+    certain: bool = False
+    max_size: int = 3
+    simulations: int = 999
+    alpha: float = 0.05
+    min_support: float = 0.0
+    poisson_below: float = 0.25
+    seed: int = 0
+    drop_early: bool = True
+    keep_simulations: int = 500
+
+    @property
+    def counts_cases(self) -> bool:
+        """Whether the statistic is the number of cases, weighted by exposure."""
+        return (self.find, self.method) == ("rules", "calibrated")
 
 
 def resolve(
     *,
     planar: bool,
     spacing: Distance,
-    find: str = "rules",
-    method: str = "calibrated",
     randomize: str | None = None,
-    certain: bool = False,
-    max_size: int = 3,
     simulations: int | None = None,
-    alpha: float = 0.05,
-    min_support: float = 0.0,
-    poisson_below: float = 0.25,
     seed: int | None = None,
-    drop_early: bool = True,
-    keep_simulations: int = 500,
+    **others: Any,
 ) -> Settings:
-    """Check what the user gave, and settle the rest."""
-    require_choice("find", find, ["rules", "patterns"])
-    require_choice("method", method, _SIMULATIONS)
-    counts_cases = (find, method) == ("rules", "calibrated")
-    allowed = _RANDOMIZE[find, method]
-    if counts_cases and randomize in _RANDOMIZE["rules", "paper"] and randomize != "cases":
+    """The user's settings, checked, with the defaults that depend on the method filled in."""
+    given = Settings(spacing=distance(spacing, "spacing", planar=planar), **others)
+    require_choice("find", given.find, ["rules", "patterns"])
+    require_choice("method", given.method, ["calibrated", "paper"])
+    allowed = _RANDOMIZE[given.find, given.method]
+    if given.counts_cases and randomize in _RANDOMIZE["rules", "paper"] and randomize != "cases":
         raise InputError(
             f"randomize = {randomize!r} belongs to method = 'paper'. The calibrated method keeps "
             "sources where they are: leave randomize out."
         )
     require_choice("randomize", randomize or allowed[0], allowed)
-    runs = whole_number(
-        "simulations", _SIMULATIONS[method] if simulations is None else simulations, 1
-    )
+    if simulations is None:
+        simulations = _PAPER_SIMULATIONS if given.method == "paper" else given.simulations
+    runs = whole_number("simulations", simulations, 1)
     limits.SIMULATIONS.check(runs, "The study asks for", "Lower `simulations`.")
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise InputError(f"alpha is {alpha!r}. Give a number between 0 and 1, such as 0.05.")
-    return Settings(
-        find=find,
-        method=method,
+    if not isinstance(given.alpha, Real) or not 0 < float(given.alpha) < 1:
+        raise InputError(f"alpha is {given.alpha!r}. Give a number between 0 and 1, such as 0.05.")
+    return replace(
+        given,
         randomize=randomize or allowed[0],
-        spacing=distance(spacing, "spacing", planar=planar),
-        certain=_flag("certain", certain),
-        max_size=whole_number("max_size", max_size, 2 if find == "patterns" else 1),
+        certain=_flag("certain", given.certain),
+        max_size=whole_number("max_size", given.max_size, 2 if given.find == "patterns" else 1),
         simulations=runs,
-        alpha=float(alpha),
-        min_support=_amount("min_support", min_support),
-        poisson_below=_amount("poisson_below", poisson_below) if counts_cases else 0.0,
+        alpha=float(given.alpha),
+        min_support=_amount("min_support", given.min_support),
+        poisson_below=_amount("poisson_below", given.poisson_below) if given.counts_cases else 0.0,
         seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
-        drop_early=_flag("drop_early", drop_early),
-        keep_simulations=whole_number("keep_simulations", keep_simulations, 0),
+        drop_early=_flag("drop_early", given.drop_early),
+        keep_simulations=whole_number("keep_simulations", given.keep_simulations, 0),
     )
 
 

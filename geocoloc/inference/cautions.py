@@ -66,7 +66,7 @@ def long_shapes(records: Records, region: Geometries) -> None:
 
 def slight_findings(table: pd.DataFrame, settings: Settings) -> None:
     """Significant rows that rest on almost nothing."""
-    by_cases = (settings.find, settings.method) == ("rules", "calibrated")
+    by_cases = settings.counts_cases
     slight = table["significant"] & (table["observed" if by_cases else "exp_support"] < 1)
     if slight.any():
         measure = "one exposure-weighted case" if by_cases else "one grid point of support"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -23,10 +24,11 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size
 from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
+from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.origin import leave_out, name_of
-from geocoloc.reading.regions import dissolved
+from geocoloc.reading.origin import leave_out, name_of, notes_on
+from geocoloc.reading.regions import dissolved, polygon_layer
 
 _RANDOMIZED = {
     "cases": "Sources stay where they are.",
@@ -39,6 +41,23 @@ _RANDOMIZED = {
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """What a study is given: layers of instances, and where they could have been."""
+
+    sources: Sequence[gpd.GeoDataFrame]
+    cases: Sequence[gpd.GeoDataFrame]  # Patterns have none.
+    null: base.Null | NullFunction | None
+    region: gpd.GeoDataFrame | None
+    crs: CRSLike | None
+    stations: gpd.GeoDataFrame | None = None  # For maps.
+    study: dict[str, Any] | None = None  # A study file's tables, and its inputs' checksums.
+
+    @property
+    def planar(self) -> bool:
+        return self.sources[0].crs is None
+
+
+@dataclass(frozen=True)
 class Design:
     """A study that is ready to simulate. All its layers are in the working CRS."""
 
@@ -48,21 +67,18 @@ class Design:
     outcomes: list[str]
     backdrop: gpd.GeoDataFrame | None  # The municipalities or the region.
     null_text: str
+    earlier_notes: list[str]  # From reading and buffering the layers.
 
 
-def design_study(
-    sources: Sequence[gpd.GeoDataFrame],
-    cases: Sequence[gpd.GeoDataFrame],
-    null: base.Null | None,
-    region: gpd.GeoDataFrame | None,
-    settings: Settings,
-    crs: CRSLike | None,
-    *,
-    buffered: bool,
-) -> Design:
-    """Check that the parts fit, and lay the sources on the grid. Patterns have no cases or null."""
+def design_study(inputs: Inputs, settings: Settings) -> Design:
+    """Check that the parts fit, and lay the sources on the grid."""
+    sources, cases = inputs.sources, inputs.cases
+    region = None if inputs.region is None else polygon_layer(inputs.region, "the region")
+    null = as_null(inputs.null, region, settings.randomize) if cases else None
     null_layers = [*([] if null is None else null._layers()), *([] if region is None else [region])]
-    working = working_crs([*sources, *cases, *null_layers], crs, buffered=buffered)
+    working = working_crs(
+        [*sources, *cases, *null_layers], inputs.crs, buffered=inputs.study is None
+    )
     spacing = settings.spacing / metres_per_unit(working)
     areas = [layer for layer in null_layers if _all_polygons(layer)]
     backdrop = project(areas[0], working) if areas else None
@@ -94,7 +110,15 @@ def design_study(
     candidates = _candidates(cover, features, len(outcomes), settings)
     source_null = _source_null(settings, instances, features, shapes.records, outline)
     engine = Engine(settings, spacing, shapes, cover, candidates, fitted, source_null)
-    return Design(engine, instances, features, outcomes, backdrop, null_text)
+    return Design(
+        engine,
+        instances,
+        features,
+        outcomes,
+        backdrop,
+        null_text,
+        notes_on(*sources, *cases, *null_layers),
+    )
 
 
 def family_of(design: Design) -> Ints:

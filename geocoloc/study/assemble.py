@@ -1,4 +1,4 @@
-"""From a validated study file to a design that is ready to simulate."""
+"""From a validated study file to the inputs and settings of the pipeline."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,17 +8,15 @@ import geopandas as gpd
 
 from geocoloc import nulls
 from geocoloc.core.crs import PLANAR, is_planar
-from geocoloc.core.settings import resolve
+from geocoloc.core.settings import Settings, resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure.instances import features_of, make_instances
 from geocoloc.exposure.wind import WindField
-from geocoloc.inference.design import Design, design_study
+from geocoloc.inference.design import Inputs
 from geocoloc.nulls.base import Null
-from geocoloc.nulls.by_function import as_null
 from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
 from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
-from geocoloc.reading.regions import polygon_layer
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
 
@@ -28,18 +26,21 @@ class Assembly:
     """Reads a study's files, keeping count of what it read."""
 
     study: schema.Study
-    folder: Path
+    file: Path
     checksums: dict[str, str] = field(default_factory=dict)
     rows: list[tuple[str, int, int]] = field(
         default_factory=list
     )  # A file, rows read, rows located.
     wind: WindField | None = None
 
-    def design(self, seed: int | None) -> Design:
-        """Read everything, and lay it on the grid."""
+    def settings(self, seed: int | None) -> Settings:
+        """The settings of [test], with this seed."""
+        options: dict[str, Any] = self.study.test.given(*schema.Test.model_fields) | {"seed": seed}
+        return resolve(planar=is_planar(self.study.crs), **options)
+
+    def inputs(self) -> Inputs:
+        """Read every file, and give what a Python user would pass to `mine_rules`."""
         study = self.study
-        options: dict[str, Any] = study.test.given(*schema.Test.model_fields) | {"seed": seed}
-        settings = resolve(planar=is_planar(study.crs), **options)
         self._check_tables()
         if study.wind is not None:
             columns = {"station": "station"} if study.wind.format else {}
@@ -49,14 +50,16 @@ class Assembly:
             unit = {"direction_unit": "degrees"} if study.wind.format else {}
             self.wind = WindField(self._read(study.wind), **(unit | columns))
         sources = self._sources()
-        region = (
-            None if study.region is None else polygon_layer(self._read(study.region), "the region")
-        )
-        if study.cases is None:
-            return design_study(sources, [], None, region, settings, study.crs, buffered=False)
-        cases = self._cases(study.cases)
-        null = as_null(self._null(study.cases, region), region, settings.randomize)
-        return design_study(sources, cases, null, region, settings, study.crs, buffered=False)
+        region = None if study.region is None else self._read(study.region)
+        cases = [] if study.cases is None else self._cases(study.cases)
+        null = None if study.cases is None else self._null(study.cases, region)
+        described = {
+            "file": self.file.name,
+            "tables": study.model_dump(exclude_unset=True),
+            "sha256": self.checksums,
+        }
+        stations = None if self.wind is None else self.wind.stations
+        return Inputs(sources, cases, null, region, study.crs, stations, described)
 
     def _check_tables(self) -> None:
         study = self.study
@@ -91,7 +94,7 @@ class Assembly:
 
     def _path(self, text: str, *, monthly: bool = False) -> Path:
         refuse_remote(text)
-        path = self.folder / Path(text).expanduser()
+        path = self.file.parent / Path(text).expanduser()
         for file in monthly_files(path) if monthly else [path]:
             for part in companions(local_file(file)).values():
                 shown = Path(text, part.name) if path.is_dir() else Path(text).with_name(part.name)

@@ -12,6 +12,7 @@ from geocoloc.engine.runner import thread_count
 from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
+from geocoloc.inference.design import design_study
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.results.tabulate import facts_of
 from geocoloc.study.assemble import Assembly
@@ -28,9 +29,10 @@ def check_study(
     with gathering(quiet=True) as notes:
         file = local_file(path)
         study = read_study(file, changes)
-        assembly = Assembly(study, file.parent)
-        design = assembly.design(study.test.seed)
-    facts, settings, crs = facts_of(design), design.engine.settings, design.sources.crs
+        assembly = Assembly(study, file)
+        settings = assembly.settings(study.test.seed)
+        design = design_study(assembly.inputs(), settings)
+    facts, crs = facts_of(design), design.sources.crs
 
     def length(value: float) -> str:
         return distance_text(value, planar=crs is None)

@@ -1,14 +1,12 @@
 """`run_study`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from geocoloc.api.mining import solve
+from geocoloc.api.pipeline import Execution, analyse
 from geocoloc.api.result import Result
 from geocoloc.core.notes import gathering
 from geocoloc.engine.checkpoint import saved_seed
-from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import read_study
@@ -34,19 +32,17 @@ def run_study(
         bare key is one of ``[test]`` or of the top level. None removes a key, or a whole table.
     jobs, client, checkpoint, progress
         As for `mine_rules`.
+
+    Returns
+    -------
+    Result
+        As from `mine_rules` or `mine_patterns`.
     """
     with gathering() as notes:
         file = local_file(path)
         study = read_study(file, changes)
-        assembly = Assembly(study, file.parent)
-        design = assembly.design(saved_seed(checkpoint, study.test.seed))
-        run = solve(design, jobs=jobs, client=client, checkpoint=checkpoint, progress=progress)
-        stations = None
-        if assembly.wind is not None:
-            stations = project(assembly.wind.stations, design.sources.crs).reset_index(drop=True)
-        record = {
-            "file": file.name,
-            "tables": study.model_dump(exclude_unset=True),
-            "sha256": assembly.checksums,
-        }
-        return Result(replace(run, notes=list(notes), stations=stations, study=record), design)
+        assembly = Assembly(study, file)
+        settings = assembly.settings(saved_seed(checkpoint, study.test.seed))
+        return analyse(
+            assembly.inputs(), settings, Execution(jobs, client, checkpoint, progress), notes
+        )

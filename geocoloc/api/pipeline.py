@@ -1,0 +1,41 @@
+"""The one way from inputs to a result, for study files and for Python alike."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from geocoloc.api.result import Result
+from geocoloc.core.settings import Settings
+from geocoloc.engine.checkpoint import Checkpoint
+from geocoloc.engine.runner import running
+from geocoloc.inference.design import Inputs, design_study
+from geocoloc.reading.alignment import project
+from geocoloc.reading.files import PathLike
+from geocoloc.results.tabulate import mine
+
+
+class Execution(NamedTuple):
+    """How a run is carried out. None of it changes the result."""
+
+    jobs: int | None
+    client: Any
+    checkpoint: PathLike | None
+    progress: bool
+
+
+def analyse(inputs: Inputs, settings: Settings, execution: Execution, notes: list[str]) -> Result:
+    """The result of a study. `notes` is the list that the caller is gathering."""
+    design = design_study(inputs, settings)
+    jobs, client, checkpoint, progress = execution
+    with (
+        nullcontext() if checkpoint is None else Checkpoint(checkpoint, design.engine) as ledger,
+        running(
+            design.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
+        ) as runner,
+    ):
+        run = mine(design, runner)
+    stations = inputs.stations
+    if stations is not None:
+        stations = project(stations, design.sources.crs).reset_index(drop=True)
+    every_note = list(dict.fromkeys([*design.earlier_notes, *notes]))
+    return Result(replace(run, notes=every_note, stations=stations, study=inputs.study), design)
