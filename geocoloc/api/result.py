@@ -206,7 +206,7 @@ class Result:
             return None
         cases = self._with_cases().engine.cases
         assert cases is not None
-        return cases.sampler.cases[["feature", "count", "geometry"]].reset_index(drop=True)
+        return cases.null.cases.layer[["feature", "count", "geometry"]].reset_index(drop=True)
 
 
 def load_result(folder: PathLike) -> Result:

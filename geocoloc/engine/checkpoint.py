@@ -124,5 +124,5 @@ def _fingerprint(engine: Engine) -> str:
 
     add([engine.sources, engine.cases, engine.source_null])
     if engine.cases is not None:  # A user's function can be known only by what it draws.
-        add([engine.cases.sampler.draw(stream(0, number)) for number in range(3)])
+        add([engine.cases.null.draw(stream(0, number)) for number in range(3)])
     return digest.hexdigest()

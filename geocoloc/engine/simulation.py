@@ -18,7 +18,7 @@ from geocoloc.engine.weights import Footprints, Weights, no_weights, weigh_count
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, points_needed
-from geocoloc.nulls.base import Sampler
+from geocoloc.nulls.base import FittedNull
 from geocoloc.nulls.source_nulls import SourceNull
 
 # Values within this share of each other are tied.
@@ -41,10 +41,10 @@ class Selection(NamedTuple):
     rows: Ints
 
 
-class Cases(NamedTuple):
+class GriddedCases(NamedTuple):
     """The cases, labelled by outcome, and the null that redraws them."""
 
-    sampler: Sampler
+    null: FittedNull
     shapes: Shapes
     # For counts by area: as the paper defines them, and with every area on a grid point.
     footprints: tuple[Footprints, Footprints] | None
@@ -59,7 +59,7 @@ class Engine:
     sources: Shapes
     cover: Cover
     candidates: Candidates
-    cases: Cases | None  # Patterns have none.
+    cases: GriddedCases | None  # Patterns have none.
     source_null: SourceNull | None
     # Simulated values are needed twice. Those that do not fit here are simply made again.
     memory: int = MEMORY_FOR_VALUES
@@ -84,7 +84,7 @@ class Engine:
     @property
     def real_data(self) -> list[Floats]:
         """The real cases as a list of one data set, which is empty for patterns."""
-        return [] if self.cases is None else [self.cases.sampler.observed]
+        return [] if self.cases is None else [self.cases.null.observed]
 
     def supports(self, selection: Selection, data: list[Floats]) -> tuple[Floats, Floats]:
         """ExpSup of each test in one data set, and that of its features without the outcome."""
@@ -155,7 +155,7 @@ class Engine:
     def _cases(self, rng: np.random.Generator) -> list[Floats]:
         if self.cases is None or self.settings.randomize == "sources":
             return self.real_data
-        return [self.cases.sampler.draw(rng)]
+        return [self.cases.null.draw(rng)]
 
     def _totals(
         self, cover: Cover, selection: Selection, data: list[Floats], *, highest: bool

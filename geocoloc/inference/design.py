@@ -14,7 +14,7 @@ from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import Candidates, every_candidate, occurring_candidates
-from geocoloc.engine.simulation import Cases, Engine
+from geocoloc.engine.simulation import Engine, GriddedCases
 from geocoloc.engine.weights import footprints_of
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.exposure.instances import combine, numbered
@@ -25,6 +25,7 @@ from geocoloc.grid.tiles import check_size
 from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
 from geocoloc.nulls.by_function import NullFunction, as_null
+from geocoloc.nulls.cases import MOST_IMPOSSIBLE, Cases, reach_of
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import leave_out, name_of, notes_on
@@ -92,12 +93,12 @@ def design_study(inputs: Inputs, settings: Settings) -> Design:
     fitted, outcomes, null_text = None, list[str](), _RANDOMIZED[settings.randomize]
     if null is not None:
         fitted = _fit(null, combine(cases, working, "the cases"), spacing, settings)
-        outcomes = list(fitted.sampler.cases["feature"].unique())  # They are sorted.
+        outcomes = fitted.null.cases.outcomes
         if both := set(map(str.casefold, features)) & set(map(str.casefold, outcomes)):
             raise InputError(f"{listing(both)} is both a source and an outcome. Rename one.")
         null_text += f" {_cases_text(null, settings)}"
-        if backdrop is None and _all_polygons(fitted.sampler.cases):
-            backdrop = distinct_places(fitted.sampler.cases)[0]
+        if backdrop is None and _all_polygons(fitted.null.cases.layer):
+            backdrop = distinct_places(fitted.null.cases.layer)[0]
 
     cover = cover_of(shapes, spacing)
     if not len(cover.labels):
@@ -151,8 +152,8 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
     instances = leave_out(instances, (instances["count"] == 0).to_numpy(), "with a count of 0")
     if outline is None:
         return instances
-    outside = ~shapely.dwithin(outline[0], geometry_of(instances), base.reach_of(instances))
-    if outside.mean() > base.MOST_IMPOSSIBLE:
+    outside = ~shapely.dwithin(outline[0], geometry_of(instances), reach_of(instances))
+    if outside.mean() > MOST_IMPOSSIBLE:
         raise InputError(
             f"{name_of(instances)}: {outside.sum():,} of {len(outside):,} sources lie further than "
             "their radius from the region, where the null cannot put any. Use a region that holds "
@@ -161,25 +162,25 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
     return leave_out(instances, outside, "further than their radius from the region")
 
 
-def _fit(null: base.Null, cases: gpd.GeoDataFrame, spacing: float, settings: Settings) -> Cases:
-    base.check_counts(cases)
-    by_outcome = cases.iloc[np.argsort(numbered(cases)[1], kind="stable")]
-    sampler = null._fit(by_outcome, paper=settings.method == "paper")
-    shapes = shapes_of(sampler.cases, numbered(sampler.cases)[1], certain=settings.certain)
+def _fit(
+    null: base.Null, cases: gpd.GeoDataFrame, spacing: float, settings: Settings
+) -> GriddedCases:
+    fitted = null._fit(Cases.from_instances(cases), paper=settings.method == "paper")
+    shapes = shapes_of(fitted.cases.layer, fitted.cases.outcome, certain=settings.certain)
     check_size(shapes, spacing, "the cases")
     nearest = " A case that it misses counts at the nearest grid point."
-    if sampler.observed.ndim == 2:
+    if fitted.observed.ndim == 2:
         cautions.small_buffers(
             shapes.records, spacing, "cases", nearest * (settings.method == "calibrated")
         )
-        return Cases(sampler, shapes, None)
+        return GriddedCases(fitted, shapes, None)
     plain, whole, missed = footprints_of(shapes, spacing)
     if len(missed):
         note(
             f"The buffers of {plural(len(missed), 'area')} hold no grid point, so each counts at "
             "its nearest one. Lower `spacing`."
         )
-    return Cases(sampler, shapes, (plain, whole))
+    return GriddedCases(fitted, shapes, (plain, whole))
 
 
 def _cases_text(null: base.Null, settings: Settings) -> str:

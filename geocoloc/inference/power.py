@@ -57,8 +57,7 @@ def estimate_power(
         for first in range(0, trials, at_a_time):
             numbers = range(first, min(first + at_a_time, trials))
             data = [
-                engine.cases.sampler.plant(stream(settings.seed, trial, 1), risk)
-                for trial in numbers
+                engine.cases.null.plant(stream(settings.seed, trial, 1), risk) for trial in numbers
             ]
             observed = np.ascontiguousarray(engine.measure(family, data).T)
             significant = adjust(runner, family, tally, observed)[1] <= settings.alpha

@@ -1,6 +1,5 @@
 """The null for counts by area."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -8,9 +7,8 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
+from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.weighted_sampling import WeightedSampler
-from geocoloc.reading.geometry import middles
-from geocoloc.reading.origin import name_of
 
 
 class Areas(base.Null):
@@ -30,40 +28,40 @@ class Areas(base.Null):
     def __repr__(self) -> str:
         return f"over the same areas, by {self._population!r}{base.within_strata(self._strata)}"
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         if paper:
             raise InputError(
                 "The paper's method asks only whether a case is near, not how many, so it cannot "
                 "use counts by area. Use method = 'calibrated'."
             )
-        people = base.populations(cases, self._population)
-        impossible = (people == 0) & (cases["count"] > 0).to_numpy()
-        cases = base.without_impossible(cases, impossible, "in an area with no population")
-        if (cases["count"] == 1).all():
+        people = base.populations(cases.layer, self._population)
+        impossible = (people == 0) & (cases.count > 0)
+        cases = cases.without(impossible, "in an area with no population")
+        if (cases.count == 1).all():
             raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
         _note_missing_zeros(cases, people[~impossible])
         return _Multinomial(cases, people[~impossible], self._strata)
 
 
-def _note_missing_zeros(cases: gpd.GeoDataFrame, people: Floats) -> None:
-    for outcome, rows in cases.groupby("feature").indices.items():
-        counts = cases["count"].to_numpy()[rows]
+def _note_missing_zeros(cases: Cases, people: Floats) -> None:
+    for outcome, rows in cases.layer.groupby("feature").indices.items():
+        counts = cases.count[rows]
         if (
             counts.min() >= 1
             and np.exp(-counts.sum() * people[rows] / people[rows].sum()).sum() > 3
         ):
             note(
-                f"{name_of(cases)}: no area has 0 cases of {outcome!r}, though several would by "
+                f"{cases.name}: no area has 0 cases of {outcome!r}, though several would by "
                 "chance. If such areas were left out, add them: the result is biased without them."
             )
 
 
-class _Multinomial(base.Sampler):
-    def __init__(self, cases: gpd.GeoDataFrame, people: Floats, strata: str | None) -> None:
+class _Multinomial(base.FittedNull):
+    def __init__(self, cases: Cases, people: Floats, strata: str | None) -> None:
         self.cases, self.people = cases, people
-        self.observed = cases["count"].to_numpy(dtype=float)
+        self.observed = cases.count
         keys = pd.DataFrame(
-            {"outcome": cases["feature"].to_numpy(), "stratum": base.stratum_names(cases, strata)}
+            {"outcome": cases.outcome, "stratum": base.stratum_names(cases.layer, strata)}
         )
         self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()
         # Fractional counts are drawn as whole cases, then scaled to the same total.
@@ -83,5 +81,5 @@ class _Multinomial(base.Sampler):
         return self._counts(rng, self.weighted)
 
     def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
-        weights = self.people * risk(np.arange(len(self.people)), middles(self.cases))
+        weights = self.people * risk(np.arange(len(self.people)), self.cases.xy)
         return self._counts(rng, WeightedSampler(weights, self.strata))

@@ -7,6 +7,7 @@ import pandas as pd
 from geocoloc.core.arrays import Floats
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
+from geocoloc.nulls.cases import Cases
 from geocoloc.reading.alignment import project
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
 from geocoloc.reading.origin import note_rows
@@ -34,26 +35,26 @@ class Controls(base.Null):
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._controls]
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         return _Relabelled(
-            base.individuals(cases), project(self._controls, cases.crs), self._strata
+            cases.one_by_one(), project(self._controls, cases.layer.crs), self._strata
         )
 
 
-class _Relabelled(base.Sampler):
+class _Relabelled(base.FittedNull):
     """Pools of one outcome's cases in one stratum, each followed by that stratum's controls."""
 
-    def __init__(
-        self, cases: gpd.GeoDataFrame, controls: gpd.GeoDataFrame, strata: str | None
-    ) -> None:
-        self.cases, self.observed = cases, middles(cases)
-        of_case, of_control = (base.stratum_names(layer, strata) for layer in (cases, controls))
+    def __init__(self, cases: Cases, controls: gpd.GeoDataFrame, strata: str | None) -> None:
+        self.cases, self.observed = cases, cases.xy
+        of_case, of_control = (
+            base.stratum_names(layer, strata) for layer in (cases.layer, controls)
+        )
         unmatched = ~pd.Series(of_case).isin(set(of_control)).to_numpy()
         if unmatched.all():
             raise InputError(f"No control has the {strata!r} of any case. Check `strata` in both.")
-        note_rows(cases, unmatched, "could not move", f"whose {strata!r} has no control")
+        note_rows(cases.layer, unmatched, "could not move", f"whose {strata!r} has no control")
 
-        keys = pd.DataFrame({"outcome": cases["feature"].to_numpy(), "stratum": of_case})
+        keys = pd.DataFrame({"outcome": cases.outcome, "stratum": of_case})
         keys["pool"] = keys.groupby(["outcome", "stratum"], sort=False).ngroup()
         partners = keys.drop_duplicates().merge(pd.DataFrame({"stratum": of_control}).reset_index())
         pool = np.r_[keys["pool"], partners["pool"]]

@@ -12,7 +12,7 @@ from geocoloc.core.crs import transform_xy
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import Region
-from geocoloc.reading.geometry import middles
+from geocoloc.nulls.cases import Cases
 
 NullFunction = Callable[[np.random.Generator, gpd.GeoDataFrame], Any]
 
@@ -48,13 +48,13 @@ class _Function(base.Null):
     def __repr__(self) -> str:
         return "by the user's own function"
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
-        return _Called(base.individuals(cases), self.function)
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
+        return _Called(cases.one_by_one(), self.function)
 
 
-class _Called(base.Sampler):
-    def __init__(self, cases: gpd.GeoDataFrame, function: NullFunction) -> None:
-        self.cases, self.observed, self.function = cases, middles(cases), function
+class _Called(base.FittedNull):
+    def __init__(self, cases: Cases, function: NullFunction) -> None:
+        self.cases, self.observed, self.function = cases, cases.xy, function
         once, again = (self.draw(np.random.default_rng(0)) for _ in range(2))
         if not np.array_equal(once, again):
             raise InputError(
@@ -64,11 +64,11 @@ class _Called(base.Sampler):
         base.note_overreach(self)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        drawn = self.function(rng, self.cases.copy())
+        drawn = self.function(rng, self.cases.layer.copy())
         if isinstance(drawn, gpd.GeoSeries | gpd.GeoDataFrame):
             points = np.asarray(drawn.geometry.array)
             xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-            drawn = transform_xy(xy, drawn.crs, self.cases.crs)
+            drawn = transform_xy(xy, drawn.crs, self.cases.layer.crs)
         xy = np.array(drawn, dtype=float, order="C")
         if xy.shape != self.observed.shape or not np.isfinite(xy).all():
             raise InputError(

@@ -9,18 +9,19 @@ from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
+from geocoloc.nulls.cases import Cases, reach_of
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
-from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.regions import dissolved, polygon_layer
 
 
-class _InPolygons(base.Sampler):
+class _InPolygons(base.FittedNull):
     def __init__(
         self,
-        cases: gpd.GeoDataFrame,
+        cases: Cases,
         polygons: Geometries,
         weights: Floats,
         strata: Ints,
@@ -28,12 +29,10 @@ class _InPolygons(base.Sampler):
     ) -> None:
         open_to_cases = (weights > 0) & (shapely.area(polygons) > 0)
         polygons, weights, strata = (each[open_to_cases] for each in (polygons, weights, strata))
-        cases = base.individuals(cases)
-        home = base.nearest_polygon(polygons, cases, base.reach_of(cases))
-        self.cases = base.without_impossible(
-            cases, home < 0, f"further than their radius from {where}"
-        )
-        self.observed = middles(self.cases)
+        cases = cases.one_by_one()
+        home = base.nearest_polygon(polygons, cases.layer, reach_of(cases.layer))
+        self.cases = cases.without(home < 0, f"further than their radius from {where}")
+        self.observed = self.cases.xy
         self.strata = strata[home[home >= 0]]
         self.places = PolygonSampler(polygons, weights, strata)
         base.note_overreach(self)
@@ -60,9 +59,13 @@ class Region(base.Null):
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._region]
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         return _InPolygons(
-            cases, dissolved(self._region, cases.crs), np.ones(1), np.zeros(1, int), "the region"
+            cases,
+            dissolved(self._region, cases.layer.crs),
+            np.ones(1),
+            np.zeros(1, int),
+            "the region",
         )
 
 
@@ -108,8 +111,8 @@ class Population(base.Null):
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._areas] if self._region is None else [self._areas, self._region]
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
-        areas = project(self._areas, cases.crs)
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
+        areas = project(self._areas, cases.layer.crs)
         polygons, people = geometry_of(areas), base.populations(areas, self._population)
         if self._urban is None:
             strata = pd.factorize(base.stratum_names(areas, self._strata))[0]
@@ -122,7 +125,7 @@ class Population(base.Null):
             land = (
                 polygons[strata == 0]
                 if self._region is None
-                else dissolved(self._region, cases.crs)
+                else dissolved(self._region, cases.layer.crs)
             )
             rural = _outside(land, towns)
             polygons, people = np.r_[rural, towns], np.r_[shapely.area(rural), people[strata == 1]]

@@ -11,9 +11,10 @@ from geocoloc.core.crs import CRSLike, transform, transform_xy
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
+from geocoloc.nulls.cases import Cases, reach_of
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
-from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import with_origin
 from geocoloc.reading.rasters import PopulatedCells, read_raster
 from geocoloc.reading.regions import dissolved, polygon_layer
@@ -60,16 +61,16 @@ class PopulationRaster(base.Null):
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [*self._region, self._extent]
 
-    def _fit(self, cases: gpd.GeoDataFrame, *, paper: bool) -> base.Sampler:
-        return _InCells(base.individuals(cases), self._raster)
+    def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
+        return _InCells(cases.one_by_one(), self._raster)
 
 
-class _InCells(base.Sampler):
-    def __init__(self, cases: gpd.GeoDataFrame, raster: PopulatedCells) -> None:
+class _InCells(base.FittedNull):
+    def __init__(self, cases: Cases, raster: PopulatedCells) -> None:
         where = "further than their radius from any populated cell"
-        self.cases = base.without_impossible(cases, ~_near_people(cases, raster), where)
-        self.observed = middles(self.cases)
-        self.raster, self.crs = raster, cases.crs
+        self.cases = cases.without(~_near_people(cases, raster), where)
+        self.observed = self.cases.xy
+        self.raster, self.crs = raster, cases.layer.crs
         self.weighted = WeightedSampler(raster.people, np.zeros(len(raster.people), int))
         base.note_overreach(self)
 
@@ -81,13 +82,13 @@ class _InCells(base.Sampler):
         )
 
 
-def _near_people(cases: gpd.GeoDataFrame, raster: PopulatedCells) -> Bools:
+def _near_people(cases: Cases, raster: PopulatedCells) -> Bools:
     def pixels(xy: Floats) -> Ints:
-        found = raster.pixels(transform_xy(xy, cases.crs, raster.crs))
+        found = raster.pixels(transform_xy(xy, cases.layer.crs, raster.crs))
         whole: Ints = np.floor(np.clip(np.nan_to_num(found, nan=-1), -1, [raster.width, 2**31]))
         return whole.astype(int)
 
-    xy, reach = middles(cases), base.reach_of(cases)
+    xy, reach = cases.xy, reach_of(cases.layer)
     column, row = pixels(xy).T
     own = row * raster.width + column
     listed = raster.cells[np.searchsorted(raster.cells, own).clip(max=len(raster.cells) - 1)] == own
@@ -104,6 +105,8 @@ def _near_people(cases: gpd.GeoDataFrame, raster: PopulatedCells) -> Bools:
             np.stack([raster.xy(cells, corner) for corner in _CORNERS], axis=1)
         )
         near[case] = shapely.dwithin(
-            transform(squares, raster.crs, cases.crs), geometry_of(cases)[case], reach[case]
+            transform(squares, raster.crs, cases.layer.crs),
+            geometry_of(cases.layer)[case],
+            reach[case],
         ).any()
     return near

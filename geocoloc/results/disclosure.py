@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from geocoloc.core.arrays import Floats, Geometries
 from geocoloc.core.notes import note
 from geocoloc.exposure.releases import distinct_places
-from geocoloc.nulls.base import nearest_polygon, reach_of
+from geocoloc.nulls.base import nearest_polygon
+from geocoloc.nulls.cases import reach_of
 from geocoloc.reading.geometry import geometry_of, middles
 
 SMALLEST_SHOWN = 5

@@ -75,7 +75,7 @@ def mine(design: Design, runner: Runner) -> RunRecord:
     )
     counts = None
     if engine.cases is not None:
-        counts, backdrop = shareable(engine.cases.sampler.cases, backdrop, design.sources)
+        counts, backdrop = shareable(engine.cases.null.cases.layer, backdrop, design.sources)
     return RunRecord(
         settings,
         table,
@@ -101,11 +101,7 @@ def _names(members: Ints, features: list[str]) -> Texts:
 def facts_of(design: Design) -> dict[str, Any]:
     """The size of the study, in plain numbers."""
     engine = design.engine
-    cases = (
-        {}
-        if engine.cases is None
-        else engine.cases.sampler.cases.groupby("feature")["count"].sum().to_dict()
-    )
+    cases = {} if engine.cases is None else engine.cases.null.cases.totals
     smallest = 2 if engine.cases is None else 1
     return {
         "buffers": len(design.sources),

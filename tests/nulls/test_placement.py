@@ -7,6 +7,7 @@ import geocoloc as gcl
 from geocoloc.exposure.outlines import instances_in
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.nulls import source_nulls
+from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from tests import twin
@@ -29,11 +30,11 @@ RNG = np.random.default_rng
 def fit(null, cases, *, paper=False, **options):
     crs = {"crs": "planar"} if cases.crs is None else {}
     buffers = gcl.buffer(cases, **({"name": "ill", "radius": 1} | crs | options))
-    return null._fit(instances_in(buffers, "cases")[0], paper=paper)
+    return null._fit(Cases.from_instances(instances_in(buffers, "cases")[0]), paper=paper)
 
 
-def draws(sampler, count=400):
-    return np.array([sampler.draw(RNG(seed)) for seed in range(count)])
+def draws(null, count=400):
+    return np.array([null.draw(RNG(seed)) for seed in range(count)])
 
 
 def assert_shares(counts, shares):
@@ -94,11 +95,11 @@ def test_a_region_supplies_the_rural_ground():
 
 def test_an_area_with_no_population_gets_no_cases():
     with noted("counted nobody in 2 rows"):
-        sampler = fit(
+        null = fit(
             gcl.nulls.Population(squares(2, 10, people=["5", "", "N/A", "0"]), "people"),
             points([[5, 5]]),
         )
-    assert (draws(sampler) <= 10).all()
+    assert (draws(null) <= 10).all()
 
 
 def test_a_case_on_a_border_counts_once_whatever_the_index():
@@ -138,9 +139,9 @@ def test_a_raster_in_degrees_places_cases_in_the_right_cells(tmp_path):
     )
     cases = points([[-112.25, 53.15]] * 9 + [[-112.195, 53.15], [-112.15, 53.05]], 4326)
     with noted("left out 1 row of cases"):
-        sampler = fit(gcl.nulls.PopulationRaster(file), cases, radius="1 km", crs=UTM)
+        null = fit(gcl.nulls.PopulationRaster(file), cases, radius="1 km", crs=UTM)
     lon, lat = (
-        points(draws(sampler, 100).reshape(-1, 2), UTM).to_crs(4326).get_coordinates().to_numpy().T
+        points(draws(null, 100).reshape(-1, 2), UTM).to_crs(4326).get_coordinates().to_numpy().T
     )
     first, last = (lon < -112.2) & (lat > 53.1), (lon > -112.1) & (lat < 53.1)
     assert (first | last).all()

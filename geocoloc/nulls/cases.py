@@ -1,0 +1,111 @@
+"""The cases of a study, and the checks on them that every null shares."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+
+from geocoloc.core import limits
+from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.core.crs import metres_per_unit
+from geocoloc.core.notes import note
+from geocoloc.errors import InputError
+from geocoloc.exposure.instances import numbered
+from geocoloc.reading.geometry import middles, require_kind
+from geocoloc.reading.origin import leave_out, name_of, rows_text
+
+MOST_IMPOSSIBLE = 0.1
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Rows of cases in the working CRS, sorted by outcome. `layer` has the user's columns too."""
+
+    layer: gpd.GeoDataFrame
+
+    @classmethod
+    def from_instances(cls, instances: gpd.GeoDataFrame) -> Self:
+        """Sort the rows, and refuse an outcome with no cases, or too many to simulate."""
+        totals = instances.groupby("feature")["count"].sum()
+        if (totals == 0).any():
+            raise InputError(f"{totals.idxmin()!r} has no cases. Check the `count` column.")
+        limits.CASES.check(
+            totals.sum(), "The study has", "Check that `count` is the number of cases."
+        )
+        return cls(instances.iloc[np.argsort(numbered(instances)[1], kind="stable")])
+
+    def __len__(self) -> int:
+        return len(self.layer)
+
+    @property
+    def name(self) -> str:
+        return name_of(self.layer)
+
+    @cached_property
+    def outcomes(self) -> list[str]:
+        return list(self.layer["feature"].unique())
+
+    @cached_property
+    def outcome(self) -> Ints:
+        """Each row's place among the outcomes."""
+        return numbered(self.layer)[1]
+
+    @cached_property
+    def count(self) -> Floats:
+        return np.array(self.layer["count"], dtype=float)
+
+    @cached_property
+    def xy(self) -> Floats:
+        return middles(self.layer)
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """The number of cases of each outcome."""
+        return dict(self.layer.groupby("feature")["count"].sum().to_dict())
+
+    def one_by_one(self) -> Self:
+        """A row for each case, for the nulls that move them."""
+        cases, count = self.layer, self.count
+        by_area = (
+            "For counts by area, give the cases a `population` column (in Python, nulls.Areas)."
+        )
+        require_kind(cases, "points", by_area)
+        if (fractional := count % 1 > 0).any():
+            raise InputError(
+                f"{self.name}, {rows_text(cases, fractional)}: a count is not whole, and part of "
+                f"a case cannot be moved. {by_area}"
+            )
+        if (cases["wind_speed"] * cases["gamma"] > 0).any():
+            raise InputError("Wind shapes sources, not cases. Buffer the cases without `wind`.")
+        each = cases.iloc[np.repeat(np.arange(len(cases)), count.astype(int))].assign(count=1.0)
+        shared = len(each) - len(np.unique(middles(each) @ [1, 1j]))
+        if shared > 0.05 * len(each):
+            note(
+                f"{self.name}: {shared:,} of {len(each):,} cases share a place with another. They "
+                "are redrawn one by one, which overstates the evidence if they come in households, "
+                "or if their places are only area centres."
+            )
+        return type(self)(each)
+
+    def without(self, impossible: Bools, where: str) -> Self:
+        """Leave out cases that the null could never produce: they would fake an excess."""
+        lost = np.bincount(self.outcome, self.count * impossible)
+        for outcome, gone, total in zip(
+            self.outcomes, lost, np.bincount(self.outcome, self.count), strict=True
+        ):
+            if gone > MOST_IMPOSSIBLE * total:
+                raise InputError(
+                    f"{self.name}: {gone:,.0f} of {total:,.0f} cases of {outcome!r} lie {where}, "
+                    "where the null cannot put any. Use a null that covers them, or check both "
+                    "layers' `crs` and coordinates (are they swapped?)."
+                )
+        reason = f"of cases {where}, where the null cannot put any"
+        return type(self)(leave_out(self.layer, impossible, reason))
+
+
+def reach_of(instances: gpd.GeoDataFrame) -> Floats:
+    """Each row's radius, in the units of its CRS."""
+    reach: Floats = instances["radius"].to_numpy() / metres_per_unit(instances.crs)
+    return reach
