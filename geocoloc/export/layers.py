@@ -14,7 +14,6 @@ from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export.store import storable
 from geocoloc.exposure.outlines import outlined, overlap
-from geocoloc.grid.cover import exposure_points
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
 from geocoloc.results.record import RunRecord
@@ -94,7 +93,7 @@ def write_raster(run: RunRecord, features: list[str], file: Path) -> bool:
 
     crs = run.sources.crs
     spacing = run.settings.spacing / metres_per_unit(crs)
-    indices, values = exposure_points(run.shapes_for(features), spacing)
+    indices, values = run.exposure(features).on_grid(spacing)
     if not len(values):
         return False
     (west, south), (east, north) = indices.min(axis=0), indices.max(axis=0)

@@ -12,7 +12,6 @@ from geocoloc.grid.tiles import (
     POINTS,
     SIDE,
     find_tile,
-    grid_indices,
     number_tiles,
     sort_by_group,
     tile_corner,
@@ -92,13 +91,6 @@ def joint_probability(cover: Cover, labels: Ints) -> Floats:
         factor[tiles[cover.labels == label]] = cover.values[cover.labels == label]
         product *= factor
     return product
-
-
-def exposure_points(shapes: Shapes, spacing: float) -> tuple[Ints, Floats]:
-    """The column and row of each grid point where all the labels meet, and their product there."""
-    cover = cover_of(shapes, spacing)
-    product = joint_probability(cover, np.unique(shapes.records["label"]))
-    return grid_indices(cover.keys)[product > 0], product[product > 0]
 
 
 @kernel

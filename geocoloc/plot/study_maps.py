@@ -14,7 +14,6 @@ from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import plural
 from geocoloc.exposure.outlines import outlined
 from geocoloc.exposure.releases import distinct_places
-from geocoloc.grid.cover import exposure_points
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
@@ -90,12 +89,12 @@ def layers_map(
 def rule_map(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, ax: Axes | None) -> Axes:
     """One row of the table, zoomed to where it matters most."""
     features, values = run.features_in(row), run.table.iloc[row]
-    shapes, crs = run.shapes_for(features), run.sources.crs
+    rule, crs = run.exposure(features), run.sources.crs
     spacing = run.settings.spacing / metres_per_unit(crs)
-    indices, exposure = exposure_points(shapes, spacing)
+    indices, exposure = rule.on_grid(spacing)
     xy = indices * spacing
     weight = exposure * _case_density(run, values.get("consequent"), xy)
-    view = _best_view(xy, weight, max(np.median(shapes.records["radius"]), spacing))
+    view = _best_view(xy, weight, max(np.median(rule.shapes.records["radius"]), spacing))
 
     ax = canvas.axes(ax, MAP_SIZE)
     entries = _draw_backdrop(ax, run, view)
@@ -128,7 +127,7 @@ def rule_map(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, ax: Axes 
         entries.append(
             (canvas.swatch(facecolor="none", edgecolor=_ZONE, linewidth=2.6), "where all overlap")
         )
-    product = cartography.surface(shapes, len(features), view, 384).prod(axis=0)
+    product = cartography.surface(*rule, view, 384).prod(axis=0)
     image = cartography.draw_image(
         ax,
         product,

@@ -12,7 +12,8 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
-from geocoloc.grid.shapes import Shapes, shapes_of
+from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.grid.shapes import shapes_of
 
 Rule = str | Sequence[str]
 
@@ -48,11 +49,11 @@ class RunRecord:
         """The features of one row of the table."""
         return [self.features[member] for member in self.members[row] if member >= 0]
 
-    def shapes_for(self, features: list[str]) -> Shapes:
-        """The sources of these features, labelled in the order given."""
+    def exposure(self, features: list[str]) -> RuleExposure:
+        """The exposure to these features together."""
         sources = self.sources[self.sources["feature"].isin(features)]
         label = pd.Index(features).get_indexer(sources["feature"])
-        return shapes_of(sources, label, certain=self.settings.certain)
+        return RuleExposure(shapes_of(sources, label, certain=self.settings.certain), len(features))
 
     def title(self, row: int) -> str:
         """One row's name, with its outcome."""

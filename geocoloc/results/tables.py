@@ -10,8 +10,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.engine.simulation import Engine
 from geocoloc.errors import InputError
-from geocoloc.grid.cover import block_tiles, cover_of
-from geocoloc.grid.shapes import shapes_of
+from geocoloc.grid.cover import block_tiles
 from geocoloc.grid.tiles import POINTS
 from geocoloc.results.record import RunRecord
 
@@ -59,26 +58,19 @@ def above_mean_confidence(run: RunRecord) -> pd.DataFrame:
 
 
 def contributors(run: RunRecord, row: int, engine: Engine | None) -> gpd.GeoDataFrame:
-    """Credit each grid point to the source that gives each feature its probability there.
+    """The sources behind a row, with the share of its exposure that each gives.
 
     With the engine, which holds the cases, the exposure-weighted cases are shared out too.
     """
     sources = run.sources[run.sources["feature"].isin(run.features_in(row))]
-    feature = pd.factorize(sources["feature"])[0]
-    shapes = shapes_of(sources, np.arange(len(sources)), certain=run.settings.certain)
-    cover = cover_of(shapes, run.settings.spacing / metres_per_unit(sources.crs))
-    tile = block_tiles(cover)
-    block = feature[cover.labels], tile
-    highest = np.zeros((feature.max() + 1, len(cover.keys), POINTS))
-    np.maximum.at(highest, block, cover.values)
-    gives, tied = cover.values == highest[block], np.zeros_like(highest)
-    np.add.at(tied, block, gives)
-    credit = highest.prod(axis=0)[tile] * gives / np.maximum(tied[block], 1)
+    spacing = run.settings.spacing / metres_per_unit(sources.crs)
+    cover = run.exposure(run.features_in(row)).by_source(spacing)
+    credit, tile = cover.values, block_tiles(cover)
 
     def by_source(values: Floats) -> Floats:
         return np.bincount(cover.labels, values.sum(axis=1), minlength=len(sources))
 
-    shares = {"exposure_share": by_source(credit) / highest.prod(axis=0).sum()}
+    shares = {"exposure_share": by_source(credit) / credit.sum() * len(run.features_in(row))}
     if engine is not None and engine.cases is not None:
         weights = engine.weigh(cover, engine.real_data, highest=False)
         column = sorted(run.facts["cases"]).index(run.table["consequent"].iloc[row])

@@ -1,0 +1,100 @@
+"""The one way to ask for a rule's exposure: at places, over areas, on the grid or by source."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.grid.cover import Cover, block_tiles, cover_of, joint_probability
+from geocoloc.grid.shapes import Shapes
+from geocoloc.grid.tiles import POINTS, grid_indices
+from geocoloc.grid.transactions import probabilities_at
+
+
+class Quadrature(NamedTuple):
+    """Points that stand for some places or areas, and the row that each batch of them is in."""
+
+    points: Floats  # Shaped (batches, points in a batch, 2). A batch lies close together.
+    row: Ints
+
+    @classmethod
+    def of_places(cls, xy: Floats) -> Self:
+        """Each place stands for itself."""
+        return cls(xy[:, None], np.arange(len(xy)))
+
+
+class ExposureTable:
+    """Every feature's probability at a quadrature's points, to ask about many rules."""
+
+    def __init__(self, shapes: Shapes, features: int, quadrature: Quadrature) -> None:
+        self._table = sparse.csc_array(probabilities_at(shapes, quadrature.points, features))
+        self._table.sort_indices()
+        self._row = np.repeat(quadrature.row, quadrature.points.shape[1])
+        self._points_in_row = np.bincount(self._row)
+
+    def mean(self, rule: Sequence[int] | Ints, power: float = 1.0) -> Floats:
+        """The mean over each row of the rule's probability, or of a power of it."""
+        table, ends = self._table, self._table.indptr
+        rarest, *others = sorted(rule, key=lambda label: ends[label + 1] - ends[label])
+        points = table.indices[ends[rarest] : ends[rarest + 1]]
+        product = table.data[ends[rarest] : ends[rarest + 1]]
+        for label in others:
+            theirs = table.indices[ends[label] : ends[label + 1]]
+            position = np.searchsorted(theirs, points).clip(max=len(theirs) - 1)
+            shared = theirs[position] == points
+            points = points[shared]
+            product = product[shared] * table.data[ends[label] + position[shared]]
+        totals = np.bincount(self._row[points], product**power, len(self._points_in_row))
+        means: Floats = totals / self._points_in_row
+        return means
+
+
+class RuleExposure(NamedTuple):
+    """The sources of one rule, labelled by their feature's place in it."""
+
+    shapes: Shapes
+    size: int
+
+    @classmethod
+    def among(cls, shapes: Shapes, labels: Sequence[int] | Ints) -> Self:
+        """The exposure to these labels together."""
+        place = np.full(shapes.records["label"].max() + 1, -1)
+        place[np.asarray(labels)] = np.arange(len(labels))
+        records = shapes.records[place[shapes.records["label"]] >= 0]
+        records["label"] = place[records["label"]]
+        return cls(shapes._replace(records=records), len(labels))
+
+    def at(self, xy: Floats) -> Floats:
+        """The exact probability at each place."""
+        return self.over(Quadrature.of_places(xy))
+
+    def over(self, quadrature: Quadrature) -> Floats:
+        """The mean probability over each row of a quadrature."""
+        return ExposureTable(self.shapes, self.size, quadrature).mean(range(self.size))
+
+    def on_grid(self, spacing: float) -> tuple[Ints, Floats]:
+        """The column and row of each exposed grid point, and the probability there."""
+        cover = cover_of(self.shapes, spacing)
+        product = joint_probability(cover, np.arange(self.size))
+        return grid_indices(cover.keys)[product > 0], product[product > 0]
+
+    def by_source(self, spacing: float) -> Cover:
+        """A cover labelled by source, whose values are the exposure credited to each.
+
+        A grid point is credited, once for each feature, to the source that gives that feature its
+        probability there.
+        """
+        records = self.shapes.records.copy()
+        records["label"] = np.arange(len(records))
+        cover = cover_of(self.shapes._replace(records=records), spacing)
+        tile = block_tiles(cover)
+        block = self.shapes.records["label"][cover.labels], tile
+        highest = np.zeros((self.size, len(cover.keys), POINTS))
+        np.maximum.at(highest, block, cover.values)
+        gives, tied = cover.values == highest[block], np.zeros_like(highest)
+        np.add.at(tied, block, gives)
+        return cover._replace(
+            values=highest.prod(axis=0)[tile] * gives / np.maximum(tied[block], 1)
+        )
