@@ -29,6 +29,7 @@ Gamma = float | Mapping[str, float]
 
 COLUMNS = ["feature", "amount", "radius", "decay", "wind_speed", "wind_direction", "gamma", "count"]
 SOURCE_COLUMNS = ["source_wkb", "source_crs"]
+NOTES_COLUMN = "source_notes"
 PAPER_GAMMA = 0.3
 
 
@@ -137,7 +138,7 @@ def features_of(layer: gpd.GeoDataFrame, feature: str | None, name: str | None) 
 
 def _make_room(layer: gpd.GeoDataFrame, used: set[str | None]) -> gpd.GeoDataFrame:
     """Rename the user's columns that ours would overwrite, or that a GeoPackage would lose."""
-    reserved = {*COLUMNS, *SOURCE_COLUMNS, "fid", "geom"}
+    reserved = {*COLUMNS, *SOURCE_COLUMNS, NOTES_COLUMN, "fid", "geom"}
     clashing = [column for column in layer if str(column).lower() in reserved]
     layer = layer.drop(
         columns=[column for column in clashing if column in used and column in COLUMNS]

@@ -16,6 +16,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.exposure.decay import Decay
 from geocoloc.exposure.instances import (
     COLUMNS,
+    NOTES_COLUMN,
     PAPER_GAMMA,
     SOURCE_COLUMNS,
     Gamma,
@@ -112,9 +113,15 @@ def buffer(
             count=count,
         )
         buffers = outlined(project(instances, working_crs([instances], crs)))
-        return with_origin(
-            buffers, notes=notes_on(layer, *([wind.stations] if wind else [])) + notes
-        )
+        return _with_notes(buffers, notes_on(layer, *([wind.stations] if wind else [])) + notes)
+
+
+def _with_notes(buffers: gpd.GeoDataFrame, notes: list[str]) -> gpd.GeoDataFrame:
+    """Notes ride in a column as well, since `pd.concat` and files drop a frame's `attrs`."""
+    if notes:
+        text = pd.Categorical.from_codes(np.zeros(len(buffers), int), ["\n".join(notes)])
+        buffers = buffers.assign(**{NOTES_COLUMN: text})
+    return with_origin(buffers, notes=notes)
 
 
 def outlined(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -150,6 +157,11 @@ def instances_in(buffers: Buffers, role: str) -> list[gpd.GeoDataFrame]:
     layers = []
     for each in given:
         _require_buffers(each, role)
+        if NOTES_COLUMN in each:
+            carried = "\n".join(each[NOTES_COLUMN].dropna().unique()).split("\n")
+            each = with_origin(
+                each.drop(columns=NOTES_COLUMN), notes=[*notes_on(each), *filter(None, carried)]
+            )
         for text, rows in each.groupby(each["source_crs"].to_numpy(), sort=False):
             sources = shapely.from_wkb(
                 rows["source_wkb"].to_numpy(dtype=object), on_invalid="ignore"

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 import geocoloc as gcl
-from tests.helpers import layer, noted, planar, points, refused, squares
+from tests.helpers import CORNER, UTM, layer, noted, planar, points, refused, squares
 
 SQUARE = layer([shapely.box(0, 0, 30, 30)])
 
@@ -239,6 +239,27 @@ def test_notes_from_reading_the_region_reach_the_result(write):
     region = gcl.read_layer(file, crs="planar")
     result = gcl.mine_patterns(scene()[0], region=region, spacing=1, simulations=19)
     assert "region.csv: left out 1 row" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_notes_survive_concatenating_and_storing_buffers(stored, tmp_path):
+    layers = [
+        gcl.buffer(
+            points([CORNER] * 2, UTM, kind=["A", lost], kg=[50, 0.01]),
+            feature="kind",
+            amount="kg",
+            unit="kg",
+        )
+        for lost in ("dioxin", "furan")
+    ]
+    sources = pd.concat(layers)
+    if stored:
+        sources.to_file(tmp_path / "buffers.gpkg")
+        sources = gcl.read_layer(tmp_path / "buffers.gpkg")
+    cases = gcl.buffer(points([CORNER + 500], UTM), name="ill", radius=900)
+    result = mine(sources, cases, region=squares(1, 5000, CORNER, UTM), spacing=500)
+    lost = [text for text in result.notes if "nothing is left" in text]
+    assert [text.split("'")[1] for text in lost] == ["dioxin", "furan"]
 
 
 def test_patterns_are_corrected_for_those_that_did_not_occur():
