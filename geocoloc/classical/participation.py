@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from geocoloc.classical.points import marked, named_points
 from geocoloc.core import limits, units
 from geocoloc.core.arrays import Ints
-from geocoloc.core.crs import CRSLike, is_planar, metres_per_unit
+from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering
 from geocoloc.errors import whole_number
-from geocoloc.exposure.instances import features_of
-from geocoloc.reading.alignment import project, working_crs
-from geocoloc.reading.geometry import clean, middles, require_kind
 from geocoloc.reading.names import joined
-from geocoloc.reading.origin import leave_out
 
 _SMALLER = "Lower `distance` or `max_size`."
 
@@ -52,6 +49,11 @@ def participation(
         pattern, size, instances, participation_index and max_participation_ratio, for every
         pattern with an instance.
 
+    References
+    ----------
+    Huang, Shekhar and Xiong (2004). Discovering colocation patterns from spatial data sets: a
+    general approach. IEEE Transactions on Knowledge and Data Engineering 16.
+
     Examples
     --------
     >>> import geocoloc as gcl, geopandas as gpd
@@ -62,17 +64,11 @@ def participation(
     0  ash + elm     2          1                  0.5                      1.0
     """
     with gathering():
-        layer = clean(points, "the points", planar=is_planar(crs))
-        require_kind(layer, "points", "The classical measures are defined only for points.")
-        names = features_of(layer, feature, None)
-        layer = leave_out(layer, names == "", "with no feature name")
-        layer = project(layer, working_crs([layer], crs))
-    features, label, totals = np.unique(names[names != ""], return_inverse=True, return_counts=True)
-    reach = units.distance(distance, "distance", planar=layer.crs is None) / metres_per_unit(
-        layer.crs
-    )
-    order = np.argsort(label, kind="stable")
-    tree, label = KDTree(middles(layer)[order]), label[order]
+        pattern = marked(named_points(points, feature, crs))
+    features, totals = pattern.features, pattern.totals
+    reach = pattern.length(distance, "distance")
+    order = np.argsort(pattern.label, kind="stable")
+    tree, label = KDTree(pattern.xy[order]), pattern.label[order]
     limits.CLIQUES.check(
         (tree.count_neighbors(tree, reach) - len(label)) / 2, "The points form", _SMALLER
     )
