@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from geocoloc import experiments, nulls, plot, synthetic
     from geocoloc.api.mining import mine_patterns, mine_rules
     from geocoloc.api.result import Result, load_result
+    from geocoloc.classical.cross_k import cross_k
     from geocoloc.classical.participation import participation
+    from geocoloc.classical.quotient import colocation_quotient
     from geocoloc.exposure.outlines import buffer
     from geocoloc.exposure.wind import WindField
     from geocoloc.grid.transactions import Transactions, transactions
@@ -35,7 +37,9 @@ __all__ = [
     "__version__",
     "buffer",
     "check_study",
+    "colocation_quotient",
     "compare",
+    "cross_k",
     "experiments",
     "load_result",
     "mine_patterns",
@@ -56,7 +60,9 @@ _HOMES = {
     "WindField": "exposure.wind",
     "buffer": "exposure.outlines",
     "check_study": "study.check",
+    "colocation_quotient": "classical.quotient",
     "compare": "study.comparison",
+    "cross_k": "classical.cross_k",
     "load_result": "api.result",
     "mine_patterns": "api.mining",
     "mine_rules": "api.mining",
