@@ -25,7 +25,7 @@ from geocoloc.grid.tiles import check_size
 from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
 from geocoloc.nulls.by_function import NullFunction, as_null
-from geocoloc.nulls.cases import MOST_IMPOSSIBLE, Cases, reach_of
+from geocoloc.nulls.cases import MOST_IMPOSSIBLE, ROUNDING, Cases, reach_of
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import leave_out, name_of, notes_on
@@ -152,14 +152,14 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
     instances = leave_out(instances, (instances["count"] == 0).to_numpy(), "with a count of 0")
     if outline is None:
         return instances
-    outside = ~shapely.dwithin(outline[0], geometry_of(instances), reach_of(instances))
+    outside = ~shapely.dwithin(outline[0], geometry_of(instances), ROUNDING * reach_of(instances))
     if outside.mean() > MOST_IMPOSSIBLE:
         raise InputError(
-            f"{name_of(instances)}: {outside.sum():,} of {len(outside):,} sources lie further than "
-            "their radius from the region, where the null cannot put any. Use a region that holds "
-            "them, or leave them out."
+            f"{name_of(instances)}: {outside.sum():,} of {len(outside):,} sources lie outside "
+            "the region, where the null cannot put any. Use a region that holds them, or leave "
+            "them out."
         )
-    return leave_out(instances, outside, "further than their radius from the region")
+    return leave_out(instances, outside, "outside the region")
 
 
 def _fit(

@@ -7,12 +7,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.core.arrays import Floats, Geometries, Ints, Texts
+from geocoloc.core.arrays import Bools, Floats, Ints, Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading.columns import find_column, labels
-from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of, note_rows
 
@@ -28,6 +27,10 @@ class FittedNull(ABC):
 
     cases: Cases
     observed: Floats
+
+    def could_produce(self, cases: Cases) -> Bools:
+        """Whether this null could have given each row. No other may count: see `Cases.without`."""
+        return np.ones(len(cases), dtype=bool)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Floats:
@@ -52,6 +55,10 @@ class Null(ABC):
     @abstractmethod
     def _fit(self, cases: Cases, *, paper: bool) -> FittedNull:
         """Fit to the cases, keeping their order."""
+
+    def _in_region(self, region: gpd.GeoDataFrame) -> "Null":
+        """This null, given the study's region too."""
+        return self
 
     def _layers(self) -> list[gpd.GeoDataFrame]:
         """The layers that must meet the cases. Polygons that come first are drawn on maps."""
@@ -89,24 +96,6 @@ def stratum_names(layer: gpd.GeoDataFrame, column: str | None) -> Texts:
     names = labels(layer, find_column(layer, column, "strata"), fold_case=True)
     note_rows(layer, names == "", "made one stratum of", f"with no {column!r}")
     return names
-
-
-def nearest_polygon(polygons: Geometries, cases: gpd.GeoDataFrame, reach: Floats) -> Ints:
-    """The polygon that holds each case, or else the nearest within its reach, or else −1.
-
-    A case on a border, or where polygons overlap, belongs to the smallest.
-    """
-    points, by_size = geometry_of(cases), np.argsort(shapely.area(polygons), kind="stable")
-    rank = np.full(len(points), len(polygons))
-    holder, inside = shapely.STRtree(points).query(polygons[by_size], predicate="intersects")
-    np.minimum.at(rank, inside, holder)
-    found: Ints = np.append(by_size, -1)[rank]
-    if len(outside := np.flatnonzero(found < 0)):
-        (_, near), away = shapely.STRtree(polygons).query_nearest(
-            points[outside], return_distance=True, all_matches=False
-        )
-        found[outside] = np.where(away <= reach[outside], near, -1)
-    return found
 
 
 def within_strata(strata: str | None) -> str:

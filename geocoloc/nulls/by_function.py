@@ -6,15 +6,19 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import shapely
+from scipy.special import pdtrc
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core.arrays import Bools, Floats
 from geocoloc.core.crs import transform_xy
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import Region
-from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.cases import MOST_IMPOSSIBLE, Cases
 
 NullFunction = Callable[[np.random.Generator, gpd.GeoDataFrame], Any]
+
+_HULL_DRAWS, _HULL_PLACES = 12, 200_000
 
 
 def as_null(
@@ -32,7 +36,7 @@ def as_null(
             "(in Python, as `null`)."
         )
     if isinstance(null, base.Null):
-        return null
+        return null if region is None else null._in_region(region)
     if not callable(null) or isinstance(null, type):
         raise InputError(
             f"null must be one of geocoloc.nulls, such as nulls.Population(towns, 'children'), or "
@@ -55,6 +59,8 @@ class _Function(base.Null):
 class _Called(base.FittedNull):
     def __init__(self, cases: Cases, function: NullFunction) -> None:
         self.cases, self.observed, self.function = cases, cases.xy, function
+        # The function is always shown every case, since it may rely on their number.
+        self._shown = cases.layer, np.ones(len(cases), dtype=bool)
         once, again = (self.draw(np.random.default_rng(0)) for _ in range(2))
         if not np.array_equal(once, again):
             raise InputError(
@@ -62,17 +68,44 @@ class _Called(base.FittedNull):
                 "repeat the result. Take all its randomness from `rng`."
             )
         base.note_overreach(self)
+        # What a function can reach is only estimated, so no study is refused over it.
+        beyond = ~self.could_produce(cases)
+        where = "beyond all the places that the null function drew"
+        if (
+            np.bincount(cases.outcome, beyond) <= MOST_IMPOSSIBLE * np.bincount(cases.outcome)
+        ).all():
+            self.cases = cases.without(beyond, where)
+            self.observed = self.cases.xy
+            self._shown = cases.layer, ~beyond
+        else:
+            note(
+                f"{cases.name}: {beyond.sum():,} of {len(cases):,} cases lie {where}. If it cannot "
+                "put a case there, any finding near them is false: widen it."
+            )
+
+    def could_produce(self, cases: Cases) -> Bools:
+        """Cases beyond the hull of many draws could not be, if chance cannot explain so many."""
+        drawn = np.vstack([self.draw(np.random.default_rng([1, n])) for n in range(_HULL_DRAWS)])
+        hull = shapely.convex_hull(shapely.multipoints(drawn[:: len(drawn) // _HULL_PLACES + 1]))
+        inside: Bools = shapely.dwithin(hull, shapely.points(cases.xy), cases.slack)
+        # A fresh place falls outside a hull about as often as a drawn one is a corner of it.
+        by_chance = (
+            len(cases) * shapely.get_num_coordinates(hull) / min(len(drawn), _HULL_PLACES / 2)
+        )
+        return inside | bool(pdtrc((~inside).sum() - 1, 2 * by_chance) > 1e-4)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        drawn = self.function(rng, self.cases.layer.copy())
+        shown, counted = self._shown
+        drawn = self.function(rng, shown.copy())
         if isinstance(drawn, gpd.GeoSeries | gpd.GeoDataFrame):
             points = np.asarray(drawn.geometry.array)
             xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-            drawn = transform_xy(xy, drawn.crs, self.cases.layer.crs)
+            drawn = transform_xy(xy, drawn.crs, shown.crs)
         xy = np.array(drawn, dtype=float, order="C")
-        if xy.shape != self.observed.shape or not np.isfinite(xy).all():
+        if xy.shape != (len(shown), 2) or not np.isfinite(xy).all():
             raise InputError(
-                f"The null function must return a place for each of the {len(self.observed):,} "
+                f"The null function must return a place for each of the {len(shown):,} "
                 "cases: a GeoSeries of points, or an (n, 2) array in the CRS of `cases`."
             )
-        return xy
+        kept: Floats = xy[counted]
+        return kept

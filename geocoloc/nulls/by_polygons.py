@@ -1,16 +1,19 @@
 """Nulls that place cases inside polygons."""
 
+import copy
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.arrays import Bools, Floats, Geometries, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.cases import Cases, reach_of
+from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.polygon_sampling import PolygonSampler
+from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
 from geocoloc.reading.geometry import geometry_of
@@ -28,14 +31,21 @@ class _InPolygons(base.FittedNull):
         where: str,
     ) -> None:
         open_to_cases = (weights > 0) & (shapely.area(polygons) > 0)
-        polygons, weights, strata = (each[open_to_cases] for each in (polygons, weights, strata))
+        self.polygons, weights, strata = (
+            each[open_to_cases] for each in (polygons, weights, strata)
+        )
         cases = cases.one_by_one()
-        home = base.nearest_polygon(polygons, cases.layer, reach_of(cases.layer))
-        self.cases = cases.without(home < 0, f"further than their radius from {where}")
-        self.observed = self.cases.xy
-        self.strata = strata[home[home >= 0]]
-        self.places = PolygonSampler(polygons, weights, strata)
+        home = self._homes(cases)
+        self.cases = cases.without(home < 0, f"outside {where}")
+        self.observed, self.strata = self.cases.xy, strata[home[home >= 0]]
+        self.places = PolygonSampler(self.polygons, weights, strata)
         base.note_overreach(self)
+
+    def _homes(self, cases: Cases) -> Ints:
+        return nearest_polygon(self.polygons, cases.xy, cases.slack)
+
+    def could_produce(self, cases: Cases) -> Bools:
+        return self._homes(cases) >= 0
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return self.places.draw(rng, self.strata)
@@ -108,6 +118,11 @@ class Population(base.Null):
             f"{self._population!r}{base.within_strata(self._strata or self._urban)}"
         )
 
+    def _in_region(self, region: gpd.GeoDataFrame) -> base.Null:
+        both = copy.copy(self)
+        both._region = region if self._region is None else self._region
+        return both
+
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._areas] if self._region is None else [self._areas, self._region]
 
@@ -132,7 +147,7 @@ class Population(base.Null):
             strata = np.repeat([0, 1], [len(rural), len(towns)])
         elif self._region is not None:
             note(f"Cases are redrawn over all of {name_of(areas)}. The region does not limit them.")
-        return _InPolygons(cases, polygons, people, strata, "any populated area")
+        return _InPolygons(cases, polygons, people, strata, "every populated area")
 
 
 def _outside(land: Geometries, towns: Geometries) -> Geometries:

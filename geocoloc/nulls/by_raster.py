@@ -1,17 +1,20 @@
 """The null that places cases by a population raster."""
 
+import copy
+import threading
 from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Geometries, Ints
 from geocoloc.core.crs import CRSLike, transform, transform_xy
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.cases import Cases, reach_of
+from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.geometry import geometry_of
@@ -20,6 +23,8 @@ from geocoloc.reading.rasters import PopulatedCells, read_raster
 from geocoloc.reading.regions import dissolved, polygon_layer
 
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+_MOST_TRIES = 10_000
+_PREPARED = threading.Lock()  # A prepared geometry is not safe to share between threads.
 
 
 class PopulationRaster(base.Null):
@@ -30,8 +35,8 @@ class PopulationRaster(base.Null):
     path
         A one-band GeoTIFF of people per cell.
     region
-        Polygons. Only cells with their centre inside count: use it where the raster covers more
-        than the cases' registry does.
+        Polygons, which clip the raster: use them where it covers more than the cases' registry
+        does. A cell on the border keeps the share of its people that is inside.
     crs
         The CRS of a raster that has none, or ``"planar"``.
     """
@@ -41,45 +46,87 @@ class PopulationRaster(base.Null):
     ) -> None:
         with gathering() as notes:
             raster = read_raster(path, crs)
-        self._region = [] if region is None else [polygon_layer(region, "the region")]
-        for layer in self._region:
-            inside = shapely.intersects_xy(
-                dissolved(layer, raster.crs)[0], raster.xy(raster.cells, 0.5)
-            )
-            if not inside.any():
-                raise InputError(f"{raster.name} has nobody inside the region. Check both CRSs.")
-            raster = replace(raster, cells=raster.cells[inside], people=raster.people[inside])
-        self._raster = raster
-        xy = raster.xy(raster.cells, 0.5)
-        outermost = xy[np.r_[xy.argmin(axis=0), xy.argmax(axis=0)]]
-        extent = gpd.GeoDataFrame(geometry=shapely.points(outermost), crs=raster.crs)
-        self._extent = with_origin(extent, name=raster.name, notes=notes)
+        self._raster, self._notes = raster, notes
+        self._region: list[gpd.GeoDataFrame] = []
+        if region is not None:
+            self._clip(polygon_layer(region, "the region"))
+
+    def _clip(self, region: gpd.GeoDataFrame) -> None:
+        """Keep the cells that may touch the region."""
+        raster, outline = self._raster, dissolved(region, self._raster.crs)[0]
+        diagonal = np.linalg.norm(raster.affine[:, :2], axis=0).sum()
+        near = shapely.buffer(shapely.simplify(outline, diagonal / 4), diagonal, quad_segs=2)
+        kept = shapely.intersects_xy(near, raster.xy(raster.cells, 0.5))
+        rim = kept.copy()
+        rim[kept] = ~shapely.intersects_xy(outline, raster.xy(raster.cells[kept], 0.5))
+        shapely.prepare(outline)
+        squares = _squares(raster, raster.cells[rim])
+        kept[rim] = shapely.intersects(outline, squares) & ~shapely.touches(outline, squares)
+        if not kept.any():
+            raise InputError(f"{raster.name} has nobody inside the region. Check both CRSs.")
+        self._raster = replace(raster, cells=raster.cells[kept], people=raster.people[kept])
+        self._region = [region]
 
     def __repr__(self) -> str:
         return "among the cells of the population raster"
 
+    def _in_region(self, region: gpd.GeoDataFrame) -> base.Null:
+        if self._region:
+            return self
+        clipped = copy.copy(self)
+        clipped._clip(region)
+        return clipped
+
     def _layers(self) -> list[gpd.GeoDataFrame]:
-        return [*self._region, self._extent]
+        raster = self._raster
+        xy = raster.xy(raster.cells, 0.5)
+        outermost = xy[np.r_[xy.argmin(axis=0), xy.argmax(axis=0)]]
+        extent = gpd.GeoDataFrame(geometry=shapely.points(outermost), crs=raster.crs)
+        return [*self._region, with_origin(extent, name=raster.name, notes=self._notes)]
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
-        return _InCells(cases.one_by_one(), self._raster)
+        outline = dissolved(self._region[0], cases.layer.crs) if self._region else None
+        return _InCells(cases.one_by_one(), self._raster, outline)
 
 
 class _InCells(base.FittedNull):
-    def __init__(self, cases: Cases, raster: PopulatedCells) -> None:
-        where = "further than their radius from any populated cell"
-        self.cases = cases.without(~_near_people(cases, raster), where)
+    def __init__(self, cases: Cases, raster: PopulatedCells, outline: Geometries | None) -> None:
+        self.raster, self.crs, self.outline = raster, cases.layer.crs, outline
+        where = "outside every populated cell" + " of the region" * (outline is not None)
+        self.cases = cases.without(~self.could_produce(cases), where)
         self.observed = self.cases.xy
-        self.raster, self.crs = raster, cases.layer.crs
         self.weighted = WeightedSampler(raster.people, np.zeros(len(raster.people), int))
         base.note_overreach(self)
 
+    def could_produce(self, cases: Cases) -> Bools:
+        near = _near_people(cases, self.raster)
+        if self.outline is not None:
+            near &= nearest_polygon(self.outline, cases.xy, cases.slack) >= 0
+        return near
+
     def draw(self, rng: np.random.Generator) -> Floats:
-        count = len(self.observed)
-        cells = self.raster.cells[self.weighted.draw(rng, np.zeros(count, int))]
-        return transform_xy(
-            self.raster.xy(cells, rng.random((count, 2))), self.raster.crs, self.crs
+        xy, waiting = np.empty_like(self.observed), np.arange(len(self.observed))
+        for _ in range(_MOST_TRIES):
+            cells = self.raster.cells[self.weighted.draw(rng, np.zeros(len(waiting), int))]
+            places = self.raster.xy(cells, rng.random((len(waiting), 2)))
+            xy[waiting] = transform_xy(places, self.raster.crs, self.crs)
+            if self.outline is None:
+                return xy
+            with _PREPARED:
+                waiting = waiting[~shapely.intersects_xy(self.outline[0], xy[waiting])]
+            if not len(waiting):
+                return xy
+        raise InputError(
+            f"The cells of {self.raster.name} are far larger than the region. Use a finer raster, "
+            "or the region alone."
         )
+
+
+def _squares(raster: PopulatedCells, cells: Ints) -> Geometries:
+    squares: Geometries = shapely.polygons(
+        np.stack([raster.xy(cells, corner) for corner in _CORNERS], axis=1)
+    )
+    return squares
 
 
 def _near_people(cases: Cases, raster: PopulatedCells) -> Bools:
@@ -88,7 +135,7 @@ def _near_people(cases: Cases, raster: PopulatedCells) -> Bools:
         whole: Ints = np.floor(np.clip(np.nan_to_num(found, nan=-1), -1, [raster.width, 2**31]))
         return whole.astype(int)
 
-    xy, reach = cases.xy, reach_of(cases.layer)
+    xy, reach = cases.xy, cases.slack
     column, row = pixels(xy).T
     own = row * raster.width + column
     listed = raster.cells[np.searchsorted(raster.cells, own).clip(max=len(raster.cells) - 1)] == own
@@ -101,9 +148,7 @@ def _near_people(cases: Cases, raster: PopulatedCells) -> Bools:
         )
         cells = raster.cells[first:stop]
         cells = cells[(cells % raster.width >= left) & (cells % raster.width <= right)]
-        squares = shapely.polygons(
-            np.stack([raster.xy(cells, corner) for corner in _CORNERS], axis=1)
-        )
+        squares = _squares(raster, cells)
         near[case] = shapely.dwithin(
             transform(squares, raster.crs, cases.layer.crs),
             geometry_of(cases.layer)[case],

@@ -17,6 +17,9 @@ from geocoloc.reading.geometry import middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, rows_text
 
 MOST_IMPOSSIBLE = 0.1
+# Coordinates are rounded, so a place this near a border is on it. As a share of its radius, since
+# so small a step hardly changes an exposure.
+ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,11 @@ class Cases:
     @cached_property
     def xy(self) -> Floats:
         return middles(self.layer)
+
+    @property
+    def slack(self) -> Floats:
+        """How far beyond a border rounding could have put each row."""
+        return ROUNDING * reach_of(self.layer)
 
     @property
     def totals(self) -> dict[str, float]:

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from geocoloc.core.arrays import Floats, Geometries
 from geocoloc.core.notes import note
 from geocoloc.exposure.releases import distinct_places
-from geocoloc.nulls.base import nearest_polygon
 from geocoloc.nulls.cases import reach_of
+from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.reading.geometry import geometry_of, middles
 
 SMALLEST_SHOWN = 5
@@ -42,7 +42,7 @@ def _case_counts(
         polygons = geometry_of(areas)
     elif backdrop is not None and len(backdrop) >= _FEWEST_AREAS:
         polygons = geometry_of(backdrop)
-        area = nearest_polygon(polygons, cases, np.full(len(cases), np.inf))
+        area = nearest_polygon(polygons, middles(cases), np.full(len(cases), np.inf))
     else:
         side = _side(cases, extent)
         corners, area = np.unique(np.floor(middles(cases) / side), axis=0, return_inverse=True)

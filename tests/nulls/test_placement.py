@@ -116,8 +116,8 @@ def test_a_case_on_a_border_counts_once_whatever_the_index():
 
 def test_impossible_cases_are_left_out_up_to_a_tenth():
     inside, null = RNG(0).uniform(0, 10, (8, 2)).tolist(), gcl.nulls.Region(squares(1, 10))
-    with noted(r"left out 1 row of cases further than their radius from the region.*row 9"):
-        assert len(fit(null, points([*inside, [10.9, 5], [11.1, 5]])).observed) == 9
+    with noted(r"left out 1 row of cases outside the region.*row 9"):
+        assert len(fit(null, points([*inside, [10.009, 5], [10.02, 5]])).observed) == 9
     with refused("2 of 10 cases"):
         fit(null, points([*inside, [12, 5], [11.1, 5]]))
 
@@ -137,7 +137,7 @@ def test_a_raster_in_degrees_places_cases_in_the_right_cells(tmp_path):
         "EPSG:4326",
         -9,
     )
-    cases = points([[-112.25, 53.15]] * 9 + [[-112.195, 53.15], [-112.15, 53.05]], 4326)
+    cases = points([[-112.25, 53.15]] * 9 + [[-112.19995, 53.15], [-112.15, 53.05]], 4326)
     with noted("left out 1 row of cases"):
         null = fit(gcl.nulls.PopulationRaster(file), cases, radius="1 km", crs=UTM)
     lon, lat = (
