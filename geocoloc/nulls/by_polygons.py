@@ -13,7 +13,7 @@ from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.polygon_sampling import PolygonSampler
-from geocoloc.nulls.territory import nearest_polygon
+from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
 from geocoloc.reading.geometry import geometry_of
@@ -85,7 +85,7 @@ class Population(base.Null):
     Parameters
     ----------
     municipalities
-        Polygons.
+        Polygons. Where they overlap, the ground belongs to the smallest.
     population
         The column of people at risk.
     strata
@@ -135,6 +135,7 @@ class Population(base.Null):
             urban = flags(areas, find_column(areas, self._urban, "urban"))
             note_rows(areas, np.isnan(urban), "took as rural", f"with no {self._urban!r}")
             strata = (urban == 1).astype(int)
+        polygons = exclusive_ground(polygons, people, strata, cases.xy, name_of(areas))
         if paper and self._urban is not None:
             towns = polygons[strata == 1]
             land = (
