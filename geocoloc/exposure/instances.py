@@ -1,5 +1,6 @@
 """From a user's layer to instances: a feature, a radius, a decay and the wind for each row."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -72,7 +73,7 @@ def make_instances(
     rows = _make_room(layer, {feature, amount, radius_column, count}).assign(**own)
     unnamed = own["feature"] == ""
     rows = leave_out(rows, np.asarray(unnamed), "with no feature name")
-    rows = leave_out(rows, ~(rows["count"] >= 0).to_numpy(), "with an unknown or negative count")
+    rows = _with_unknown_counts(rows)
     named = set(rows["feature"])
 
     if amount is not None:
@@ -88,6 +89,26 @@ def make_instances(
     if wind is not None:
         rows = _with_wind(rows, wind, gamma, named)
     return rows[[*COLUMNS, *rows.columns.drop([*COLUMNS, "geometry"]), "geometry"]]
+
+
+def _with_unknown_counts(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Such rows count for nothing, but stay: a null must know if small counts were withheld."""
+    unknown, reason = ~(rows["count"] >= 0).to_numpy(), "with an unknown or negative count"
+    if unknown.all():
+        return leave_out(rows, unknown, reason)
+    note_rows(rows, unknown, "left out", reason)
+    return rows.assign(count=rows["count"].mask(unknown))
+
+
+def users_columns(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The layer in which to look up a column that the user names: theirs hides ours."""
+    renamed = {
+        found[1]: column
+        for column in instances
+        if (found := re.fullmatch(r"(.+)_input_*", str(column))) and found[1].lower() in COLUMNS
+    }
+    hidden = instances.drop(columns=[name.lower() for name in renamed])
+    return hidden.assign(**{name: instances[column] for name, column in renamed.items()})
 
 
 def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> gpd.GeoDataFrame:

@@ -188,14 +188,18 @@ def _require_buffers(buffers: object, role: str) -> None:
             f"{role} must be buffers made by `buffer`, not a {type(buffers).__name__}."
         )
     if missing := [
-        column for column in needed if column not in buffers or buffers[column].isna().any()
+        column
+        for column in needed
+        if column not in buffers or (column != "count" and buffers[column].isna().any())
     ]:
         raise InputError(
             f"{role} must be buffers made by `buffer`, with their columns whole, but lacks "
             f"{listing(missing)}. A GeoPackage keeps them; a shapefile does not."
         )
-    sizes = buffers[["radius", "wind_speed", "gamma", "count"]].apply(
-        pd.to_numeric, errors="coerce"
+    sizes = (
+        buffers[["radius", "wind_speed", "gamma", "count"]]
+        .fillna({"count": 0})
+        .apply(pd.to_numeric, errors="coerce")
     )
     if not (np.isfinite(sizes) & (sizes >= 0)).all(axis=None) or (sizes["radius"] == 0).any():
         raise InputError(

@@ -150,6 +150,7 @@ def _outline(
 
 def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.GeoDataFrame:
     instances = leave_out(instances, (instances["count"] == 0).to_numpy(), "with a count of 0")
+    instances = instances[instances["count"].notna()]
     if outline is None:
         return instances
     outside = ~shapely.dwithin(outline[0], geometry_of(instances), ROUNDING * reach_of(instances))

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.nulls import base
+from geocoloc.exposure.instances import users_columns
+from geocoloc.nulls import base, suppression
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.weighted_sampling import WeightedSampler
+from geocoloc.reading.columns import find_column
+from geocoloc.reading.numbers import numbers
 
 
 class Areas(base.Null):
@@ -34,26 +36,30 @@ class Areas(base.Null):
                 "The paper's method asks only whether a case is near, not how many, so it cannot "
                 "use counts by area. Use method = 'calibrated'."
             )
-        people = base.populations(cases.layer, self._population)
+        people = self._people(cases)
         impossible = (people == 0) & (cases.count > 0)
-        cases = cases.without(impossible, "in an area with no population")
+        cases, people = (
+            cases.without(impossible, "in an area with no population"),
+            people[~impossible],
+        )
         if (cases.count == 1).all():
             raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
-        _note_missing_zeros(cases, people[~impossible])
-        return _Multinomial(cases, people[~impossible], self._strata)
+        for number, outcome in enumerate(cases.outcomes):
+            rows, others = cases.outcome == number, np.empty(0)
+            if cases.uncounted is not None:
+                unknown = users_columns(cases.uncounted[cases.uncounted["feature"] == outcome])
+                others = numbers(unknown, find_column(unknown, self._population, "population"))
+            suppression.check_areas(cases.name, outcome, cases.count[rows], people[rows], others)
+        return _Multinomial(cases, people, self._strata)
 
-
-def _note_missing_zeros(cases: Cases, people: Floats) -> None:
-    for outcome, rows in cases.layer.groupby("feature").indices.items():
-        counts = cases.count[rows]
-        if (
-            counts.min() >= 1
-            and np.exp(-counts.sum() * people[rows] / people[rows].sum()).sum() > 3
-        ):
-            note(
-                f"{cases.name}: no area has 0 cases of {outcome!r}, though several would by "
-                "chance. If such areas were left out, add them: the result is biased without them."
+    def _people(self, cases: Cases) -> Floats:
+        column = find_column(cases.attributes, self._population, "population")
+        if column == "count" and "count_input" not in cases.layer:
+            raise InputError(
+                f"{cases.name}: `population` and `count` name the same column. Give the people at "
+                "risk, or the expected count, as `population`."
             )
+        return base.populations(cases.attributes, self._population)
 
 
 class _Multinomial(base.FittedNull):
@@ -61,7 +67,7 @@ class _Multinomial(base.FittedNull):
         self.cases, self.people = cases, people
         self.observed = cases.count
         keys = pd.DataFrame(
-            {"outcome": cases.outcome, "stratum": base.stratum_names(cases.layer, strata)}
+            {"outcome": cases.outcome, "stratum": base.stratum_names(cases.attributes, strata)}
         )
         self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()
         # Fractional counts are drawn as whole cases, then scaled to the same total.

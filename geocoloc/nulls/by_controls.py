@@ -47,7 +47,7 @@ class _Relabelled(base.FittedNull):
     def __init__(self, cases: Cases, controls: gpd.GeoDataFrame, strata: str | None) -> None:
         self.cases, self.observed = cases, cases.xy
         of_case, of_control = (
-            base.stratum_names(layer, strata) for layer in (cases.layer, controls)
+            base.stratum_names(layer, strata) for layer in (cases.attributes, controls)
         )
         unmatched = ~pd.Series(of_case).isin(set(of_control)).to_numpy()
         if unmatched.all():

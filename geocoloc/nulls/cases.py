@@ -12,7 +12,8 @@ from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
-from geocoloc.exposure.instances import numbered
+from geocoloc.exposure.instances import numbered, users_columns
+from geocoloc.nulls import suppression
 from geocoloc.reading.geometry import middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, rows_text
 
@@ -27,6 +28,7 @@ class Cases:
     """Rows of cases in the working CRS, sorted by outcome. `layer` has the user's columns too."""
 
     layer: gpd.GeoDataFrame
+    uncounted: gpd.GeoDataFrame | None = None  # The rows whose count is unknown.
 
     @classmethod
     def from_instances(cls, instances: gpd.GeoDataFrame) -> Self:
@@ -37,7 +39,9 @@ class Cases:
         limits.CASES.check(
             totals.sum(), "The study has", "Check that `count` is the number of cases."
         )
-        return cls(instances.iloc[np.argsort(numbered(instances)[1], kind="stable")])
+        rows = instances.iloc[np.argsort(numbered(instances)[1], kind="stable")]
+        unknown = rows["count"].isna()
+        return cls(rows[~unknown], rows[unknown]) if unknown.any() else cls(rows)
 
     def __len__(self) -> int:
         return len(self.layer)
@@ -45,6 +49,11 @@ class Cases:
     @property
     def name(self) -> str:
         return name_of(self.layer)
+
+    @cached_property
+    def attributes(self) -> gpd.GeoDataFrame:
+        """The rows, for looking up a column that the user names."""
+        return users_columns(self.layer)
 
     @cached_property
     def outcomes(self) -> list[str]:
@@ -87,6 +96,8 @@ class Cases:
             )
         if (cases["wind_speed"] * cases["gamma"] > 0).any():
             raise InputError("Wind shapes sources, not cases. Buffer the cases without `wind`.")
+        if self.uncounted is not None:
+            suppression.check_places(self.name, count)
         each = cases.iloc[np.repeat(np.arange(len(cases)), count.astype(int))].assign(count=1.0)
         shared = len(each) - len(np.unique(middles(each) @ [1, 1j]))
         if shared > 0.05 * len(each):
@@ -110,7 +121,7 @@ class Cases:
                     "layers' `crs` and coordinates (are they swapped?)."
                 )
         reason = f"of cases {where}, where the null cannot put any"
-        return type(self)(leave_out(self.layer, impossible, reason))
+        return type(self)(leave_out(self.layer, impossible, reason), self.uncounted)
 
 
 def reach_of(instances: gpd.GeoDataFrame) -> Floats:
