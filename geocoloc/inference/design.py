@@ -26,6 +26,7 @@ from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.cases import MOST_IMPOSSIBLE, ROUNDING, Cases, reach_of
+from geocoloc.nulls.exchangeability import refuse_buffers_tied_to_place
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import leave_out, name_of, notes_on
@@ -171,6 +172,7 @@ def _fit(
     check_size(shapes, spacing, "the cases")
     nearest = " A case that it misses counts at the nearest grid point."
     if fitted.observed.ndim == 2:
+        refuse_buffers_tied_to_place(fitted)
         cautions.small_buffers(
             shapes.records, spacing, "cases", nearest * (settings.method == "calibrated")
         )

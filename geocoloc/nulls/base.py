@@ -5,10 +5,8 @@ from collections.abc import Callable
 
 import geopandas as gpd
 import numpy as np
-import shapely
 
 from geocoloc.core.arrays import Bools, Floats, Ints, Texts
-from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading.columns import find_column, labels
@@ -63,20 +61,6 @@ class Null(ABC):
     def _layers(self) -> list[gpd.GeoDataFrame]:
         """The layers that must meet the cases. Polygons that come first are drawn on maps."""
         return []
-
-
-def note_overreach(null: FittedNull) -> None:
-    """Say so if the null spreads cases well beyond where any was recorded."""
-    if len(null.observed) < 50:
-        return
-    hull = shapely.convex_hull(shapely.multipoints(null.observed))
-    beyond = 1 - shapely.intersects_xy(hull, null.draw(np.random.default_rng(0))).mean()
-    if beyond > 0.1 + 20 / len(null.observed):
-        note(
-            f"The null puts about {beyond:.0%} of cases beyond the area in which any was recorded. "
-            "If cases were not collected there, every ratio is too high: cut the null's layer "
-            "to the area that the registry covers."
-        )
 
 
 def populations(areas: gpd.GeoDataFrame, column: str) -> Floats:

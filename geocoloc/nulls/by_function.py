@@ -15,6 +15,7 @@ from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import Region
 from geocoloc.nulls.cases import MOST_IMPOSSIBLE, Cases
+from geocoloc.nulls.exchangeability import note_overreach
 
 NullFunction = Callable[[np.random.Generator, gpd.GeoDataFrame], Any]
 
@@ -67,7 +68,7 @@ class _Called(base.FittedNull):
                 "The null function gave different places for the same `rng`, so no seed could "
                 "repeat the result. Take all its randomness from `rng`."
             )
-        base.note_overreach(self)
+        note_overreach(self)
         # What a function can reach is only estimated, so no study is refused over it.
         beyond = ~self.could_produce(cases)
         where = "beyond all the places that the null function drew"

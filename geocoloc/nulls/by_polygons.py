@@ -12,6 +12,7 @@ from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.exchangeability import note_overreach
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
 from geocoloc.reading.alignment import project
@@ -39,7 +40,7 @@ class _InPolygons(base.FittedNull):
         self.cases = cases.without(home < 0, f"outside {where}")
         self.observed, self.strata = self.cases.xy, strata[home[home >= 0]]
         self.places = PolygonSampler(self.polygons, weights, strata)
-        base.note_overreach(self)
+        note_overreach(self)
 
     def _homes(self, cases: Cases) -> Ints:
         return nearest_polygon(self.polygons, cases.xy, cases.slack)

@@ -14,6 +14,7 @@ from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.exchangeability import note_overreach
 from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
@@ -96,7 +97,7 @@ class _InCells(base.FittedNull):
         self.cases = cases.without(~self.could_produce(cases), where)
         self.observed = self.cases.xy
         self.weighted = WeightedSampler(raster.people, np.zeros(len(raster.people), int))
-        base.note_overreach(self)
+        note_overreach(self)
 
     def could_produce(self, cases: Cases) -> Bools:
         near = _near_people(cases, self.raster)
