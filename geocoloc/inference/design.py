@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from geocoloc.core import limits
 from geocoloc.core.arrays import Geometries, Ints, Records
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import note
@@ -21,9 +22,10 @@ from geocoloc.exposure.instances import combine, numbered
 from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
-from geocoloc.grid.tiles import check_size
+from geocoloc.grid.tiles import check_size, points_needed
 from geocoloc.inference import cautions
 from geocoloc.nulls import base, source_nulls
+from geocoloc.nulls.by_area import Areas
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.cases import MOST_IMPOSSIBLE, ROUNDING, Cases, reach_of
 from geocoloc.nulls.exchangeability import refuse_buffers_tied_to_place
@@ -167,7 +169,14 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
 def _fit(
     null: base.Null, cases: gpd.GeoDataFrame, spacing: float, settings: Settings
 ) -> GriddedCases:
-    fitted = null._fit(Cases.from_instances(cases), paper=settings.method == "paper")
+    rows = Cases.from_instances(cases)
+    if not isinstance(null, Areas) and rows.count.max() > 1:  # Before a row is made for each.
+        limits.GRID_POINTS.check(
+            points_needed(shapes_of(rows.layer, rows.outcome), spacing) * rows.count.mean(),
+            f"The buffers of {rows.count.sum():,.0f} cases cover about",
+            "Check that `count` is the number of cases, not of people; or raise `spacing`.",
+        )
+    fitted = null._fit(rows, paper=settings.method == "paper")
     shapes = shapes_of(fitted.cases.layer, fitted.cases.outcome, certain=settings.certain)
     check_size(shapes, spacing, "the cases")
     nearest = " A case that it misses counts at the nearest grid point."

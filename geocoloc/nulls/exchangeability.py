@@ -39,9 +39,10 @@ def refuse_buffers_tied_to_place(null: FittedNull) -> None:
         noise = np.sqrt(2) * max(np.std(simulated, ddof=1), (_NEIGHBOURS * len(rows)) ** -0.5)
         if real - np.mean(simulated) > max(3.5 * noise, 0.02):
             raise InputError(
-                f"{cases.name}: a case's radius (or decay) depends on its place, but a redrawn case "
-                "takes its radius with it, so the real cases would differ from simulated ones with "
-                "no effect at all. Give one `radius`, or `strata` within which it does not vary."
+                f"{cases.name}: a case's radius (or decay) depends on its place, but a redrawn "
+                "case takes its radius with it, so the real cases would differ from simulated "
+                "ones with no effect at all. Give one `radius`, or `strata` within which it does "
+                "not vary."
             )
 
 

@@ -52,12 +52,14 @@ def check_areas(name: str, outcome: str, counts: Floats, people: Floats, others:
     elif absent > 10 and len(np.unique(counts)) > 2:
         raise InputError(
             f"{name}: no area has {_absent(least, counts)} cases of {outcome!r}, though about "
-            f"{absent:.0f} would by chance, so such areas seem to be left out or suppressed. {_REMEDY}"
+            f"{absent:.0f} would by chance, so such areas seem to be left out or suppressed. "
+            f"{_REMEDY}"
         )
     elif absent > 3:
         note(
-            f"{name}: no area has {_absent(least, counts)} cases of {outcome!r}, though several would "
-            "by chance. If such areas were left out, add them: the result is biased without them."
+            f"{name}: no area has {_absent(least, counts)} cases of {outcome!r}, though several "
+            "would by chance. If such areas were left out, add them: the result is biased "
+            "without them."
         )
 
 
@@ -68,6 +70,7 @@ def _absent(least: float, counts: Floats) -> str:
 
 def _suppressed(name: str, least: float) -> InputError:
     return InputError(
-        f"{name}: some rows have an unknown `count`, and the small counts are missing from the rest "
-        f"(the least above 0 is {least:g}), so they seem to be suppressed or withheld. {_REMEDY}"
+        f"{name}: some rows have an unknown `count`, and the small counts are missing from the "
+        f"rest (the least above 0 is {least:g}), so they seem to be suppressed or withheld. "
+        f"{_REMEDY}"
     )
