@@ -4,13 +4,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core import limits
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
-from geocoloc.nulls import base
+from geocoloc.nulls import base, suppression
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading.alignment import project
+from geocoloc.reading.columns import find_column, heading_key
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
-from geocoloc.reading.origin import note_rows
+from geocoloc.reading.numbers import numbers
+from geocoloc.reading.origin import name_of, note_rows, rows_text
+
+_COUNT_HEADINGS = {"count", "counts", "n", "controls", "ncontrols", "freq", "frequency"}
+_LARGEST_SHUFFLED = 100_000
 
 
 class Controls(base.Null):
@@ -23,10 +29,15 @@ class Controls(base.Null):
     strata
         A column of both the cases and the controls, such as an age group or a matched set.
         Labels are then permuted within each stratum.
+    count
+        The column with the number of controls in each row. Without it, each row is one person.
     """
 
-    def __init__(self, controls: gpd.GeoDataFrame, *, strata: str | None = None) -> None:
-        self._controls, self._strata = clean_companion(controls, "the controls"), strata
+    def __init__(
+        self, controls: gpd.GeoDataFrame, *, strata: str | None = None, count: str | None = None
+    ) -> None:
+        self._controls = clean_companion(controls, "the controls")
+        self._strata, self._count = strata, count
         require_kind(self._controls, "points", "Give their places: they take the cases' radius.")
 
     def __repr__(self) -> str:
@@ -36,43 +47,106 @@ class Controls(base.Null):
         return [self._controls]
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
-        return _Relabelled(
-            cases.one_by_one(), project(self._controls, cases.layer.crs), self._strata
+        controls = project(self._controls, cases.layer.crs)
+        if self._count is None:
+            _refuse_unnamed_counts(cases, controls)
+        count = (
+            np.ones(len(controls), int) if self._count is None else _counts(controls, self._count)
+        )
+        return _Relabelled(cases.one_by_one(), controls, count, self._strata)
+
+
+def _counts(controls: gpd.GeoDataFrame, name: str) -> Ints:
+    column = find_column(controls, name, "count")
+    count = numbers(controls, column)
+    unknown, where = ~(count >= 0), f"{name_of(controls)}, column {column!r}"
+    if not (count > 0).any():
+        raise InputError(f"{where} holds no control. Check the controls' `count`.")
+    if (fractional := count % 1 > 0).any():
+        raise InputError(
+            f"{where}, {rows_text(controls, fractional)}: a count is not whole, and part of a "
+            "control cannot trade places. Give whole numbers of people as the controls' `count`."
+        )
+    if unknown.any():
+        suppression.check_places(name_of(controls), count)
+    note_rows(controls, unknown, "left out", "with an unknown or negative count")
+    limits.CASES.check(count[~unknown].sum(), "The controls stand for", "Check their `count`.")
+    return np.where(unknown, 0, count).astype(int)
+
+
+def _refuse_unnamed_counts(cases: Cases, controls: gpd.GeoDataFrame) -> None:
+    """Rows that stand for many controls, taken as one each, would fake an excess in every town."""
+    remedy = "Name their column as the controls' `count`; if each row is one person, name a column of 1s."
+    table = cases.attributes.select_dtypes("number")
+    of_cases = {heading_key(name) for name in table if (table[name] == cases.count).all()}
+    for column in controls.select_dtypes("number"):
+        values = controls[column].dropna()
+        named = heading_key(column) in _COUNT_HEADINGS | (
+            of_cases if cases.count.max() > 1 else set()
+        )
+        if named and (values != 1).any() and (values >= 0).all() and (values % 1 == 0).all():
+            raise InputError(
+                f"{name_of(controls)}: column {column!r} seems to count the controls in each row. "
+                f"{remedy}"
+            )
+    of_controls = middles(controls) @ [1, 1j]
+    at_place = pd.Series(cases.count).groupby([cases.outcome, *cases.xy.T]).transform("sum")
+    crowded = (at_place > 1).to_numpy()
+    among_controls = np.isin(cases.xy[crowded] @ [1, 1j], of_controls)
+    one_each = len(np.unique(of_controls)) == len(controls)
+    if (
+        one_each
+        and among_controls.sum() >= 5
+        and cases.count[crowded][among_controls].sum() > cases.count.sum() / 3
+    ):
+        raise InputError(
+            f"{name_of(controls)} has one row at each place, but many cases share those places, so "
+            f"the rows seem to stand for several controls. {remedy}"
         )
 
 
 class _Relabelled(base.FittedNull):
-    """Pools of one outcome's cases in one stratum, each followed by that stratum's controls."""
+    """Pools of one outcome's cases in one stratum, each followed by that stratum's controls.
 
-    def __init__(self, cases: Cases, controls: gpd.GeoDataFrame, strata: str | None) -> None:
+    `person` has a row of `xy` for each member of each pool, and `slots` are the members who are cases.
+    """
+
+    def __init__(
+        self, cases: Cases, controls: gpd.GeoDataFrame, count: Ints, strata: str | None
+    ) -> None:
         self.cases, self.observed = cases, cases.xy
         of_case, of_control = (
             base.stratum_names(layer, strata) for layer in (cases.attributes, controls)
         )
-        unmatched = ~pd.Series(of_case).isin(set(of_control)).to_numpy()
+        row = np.repeat(np.arange(len(controls)), count)
+        unmatched = ~pd.Series(of_case).isin(set(of_control[row])).to_numpy()
         if unmatched.all():
             raise InputError(f"No control has the {strata!r} of any case. Check `strata` in both.")
         note_rows(cases.layer, unmatched, "could not move", f"whose {strata!r} has no control")
 
         keys = pd.DataFrame({"outcome": cases.outcome, "stratum": of_case})
-        keys["pool"] = keys.groupby(["outcome", "stratum"], sort=False).ngroup()
-        partners = keys.drop_duplicates().merge(pd.DataFrame({"stratum": of_control}).reset_index())
-        pool = np.r_[keys["pool"], partners["pool"]]
+        self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()
+        pools = keys.assign(pool=self.strata).drop_duplicates()
+        partners = pools.merge(pd.DataFrame({"stratum": of_control[row], "row": row}))
+        pool = np.r_[self.strata, partners["pool"]]
         order = np.argsort(pool, kind="stable")
+        self.xy = np.vstack([self.observed, middles(controls)])
         self.pool = pool[order]
-        self.xy = np.vstack([self.observed, middles(controls)[partners["index"]]])[order]
+        self.person = np.r_[np.arange(len(cases)), len(cases) + partners["row"]][order]
         self.slots = np.argsort(order)[: len(cases)]
-        self.example_case = order[np.searchsorted(self.pool, self.pool)]
-
-    def _labelled(self, rank: Floats) -> Floats:
-        """Make cases of those who rank lowest in each pool."""
-        chosen: Floats = self.xy[np.argsort(self.pool + rank / 2)[self.slots]]
-        return chosen
+        self.first = np.searchsorted(self.pool, np.arange(len(pools) + 1))
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self._labelled(rng.random(len(self.pool)))
+        places: Floats = self.xy[self.person[self._labelled(rng)]]
+        return places
 
-    def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
-        # Pareto sampling: the odds of being a case go with the risk, as in a case-control study.
-        chance = rng.random(len(self.pool))
-        return self._labelled(chance / (chance + risk(self.example_case, self.xy) * (1 - chance)))
+    def _labelled(self, rng: np.random.Generator) -> Ints:
+        """The members who are cases in one simulation."""
+        sizes = np.diff(self.first)
+        if len(self.pool) <= _LARGEST_SHUFFLED or len(sizes) > 100:
+            return np.argsort(self.pool + rng.random(len(self.pool)) / 2)[self.slots]
+        chosen = np.empty_like(self.slots)
+        for pool, size in enumerate(sizes):
+            cases = self.strata == pool
+            chosen[cases] = self.first[pool] + rng.choice(size, cases.sum(), replace=False)
+        return chosen

@@ -169,7 +169,9 @@ class Assembly:
                 self._path(study.population.path), region=region, crs=self._crs(study.population)
             )
         if study.controls:
-            return nulls.Controls(self._read(study.controls), strata=cases.strata)
+            return nulls.Controls(
+                self._read(study.controls), strata=cases.strata, count=study.controls.count
+            )
         return None
 
 

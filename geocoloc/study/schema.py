@@ -83,6 +83,10 @@ class Municipalities(Layer):
     strata: str | None = None
 
 
+class Controls(Layer):
+    count: str | None = None
+
+
 class Test(Table):
     spacing: Distance
     find: Literal["rules", "patterns"] = "rules"
@@ -106,7 +110,7 @@ class Study(Table):
     cases: Cases | None = None
     municipalities: Municipalities | None = None
     population: Raster | None = None
-    controls: Layer | None = None
+    controls: Controls | None = None
     region: Layer | None = None
     test: Test
 
