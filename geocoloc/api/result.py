@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -135,8 +135,8 @@ class Result:
         design = self._with_cases()
         features, name = run.features_named(rule), str(run.outcome_named(outcome))
         risks, trials = np.atleast_1d(relative_risk).tolist(), whole_number("trials", trials, 1)
-        with running(design.engine, jobs=jobs, client=client, progress=False) as runner:
-            return estimate_power(design, runner, features, name, risks, trials)
+        runs = partial(running, jobs=jobs, client=client, progress=False)
+        return estimate_power(design, runs, features, name, risks, trials)
 
     def plot(
         self,

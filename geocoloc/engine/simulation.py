@@ -5,6 +5,7 @@ count as having one outcome.
 """
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -26,6 +27,13 @@ TIE = 1e-9
 MEMORY_FOR_VALUES = 2**30
 _BATCH_BYTES = 2**26
 _LONGEST_BATCH = 64
+
+
+class Stream(IntEnum):
+    """What else random numbers are drawn for. Each use has streams of its own."""
+
+    POWER_TRIAL = 1
+    POWER_ROUND = 2
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -71,6 +79,14 @@ class Engine:
     @cached_property
     def outcomes(self) -> int:
         return 1 if self.cases is None else int(self.cases.shapes.records["label"].max()) + 1
+
+    def with_null(self, null: FittedNull, settings: Settings) -> "Engine":
+        """An engine for other cases with the same buffers, as a planted study has."""
+        assert self.cases is not None
+        cases = self.cases._replace(null=null)
+        return Engine(
+            settings, self.spacing, self.sources, self.cover, self.candidates, cases, None
+        )
 
     def select(self, tests: Ints) -> Selection:
         """Prepare to measure these tests."""

@@ -11,11 +11,9 @@ from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import (
     POINTS,
     SIDE,
-    find_tile,
     number_tiles,
     sort_by_group,
     tile_corner,
-    tile_key,
     tiles_reached,
 )
 
@@ -91,15 +89,3 @@ def joint_probability(cover: Cover, labels: Ints) -> Floats:
         factor[tiles[cover.labels == label]] = cover.values[cover.labels == label]
         product *= factor
     return product
-
-
-@kernel
-def nearest_values(lookup: Ints, values: Floats, xy: Floats, spacing: float) -> Floats:
-    """The value, from (tiles, 64), at the grid point nearest each place. It is 0 off the cover."""
-    found = np.zeros(len(xy))
-    for n in range(len(xy)):
-        column, row = int(np.rint(xy[n, 0] / spacing)), int(np.rint(xy[n, 1] / spacing))
-        tile = find_tile(lookup, tile_key(column // SIDE, row // SIDE))
-        if tile >= 0:
-            found[n] = values[tile, row % SIDE * SIDE + column % SIDE]
-    return found

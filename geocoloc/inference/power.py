@@ -1,36 +1,43 @@
 """How often a study would find an effect of a given size, on its own geography."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.engine.candidates import is_combination
 from geocoloc.engine.runner import Runner
-from geocoloc.engine.simulation import Engine, stream
+from geocoloc.engine.simulation import Engine, Selection, Stream, stream
 from geocoloc.errors import InputError, listing
-from geocoloc.grid.cover import block_tiles, joint_probability, nearest_values
-from geocoloc.grid.tiles import find_tile
+from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.inference.design import Design, family_of
 from geocoloc.inference.max_t import adjust, take_tally
-from geocoloc.nulls.base import Risk
+from geocoloc.nulls.base import Effect, FittedNull
+
+Running = Callable[[Engine], AbstractContextManager[Runner]]
 
 _VALUES_AT_A_TIME = 2**22
 _HIGHEST_RISK = 1000
+_ROUNDS = 10
+_SIMULATIONS_OF_ONE_TRIAL = 199
 
 
 def estimate_power(
     design: Design,
-    runner: Runner,
+    running: Running,
     features: list[str],
     outcome: str,
     risks: Sequence[float],
     trials: int,
 ) -> pd.DataFrame:
-    """Plant each relative risk on a rule, and put the data sets through the calibrated test.
+    """Plant each relative risk on a rule, and put the studies through the calibrated test.
 
-    Trials keep the number of cases in each stratum, so one set of simulations serves them all.
+    Trials share simulations where the null allows, but in several rounds, so that the interval
+    can allow for the simulations' own error. With controls or covariates each trial has its own.
     """
     engine, settings = design.engine, design.engine.settings
     assert engine.cases is not None
@@ -45,74 +52,93 @@ def estimate_power(
             f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect "
             "of theirs can be found."
         )
-    label = design.outcomes.index(outcome)
-    test = int(match.argmax()) * engine.outcomes + label
+    label, null = design.outcomes.index(outcome), engine.cases.null
+    test, family = int(match.argmax()) * engine.outcomes + label, engine.select(family_of(design))
+    exposure = RuleExposure.among(engine.sources, members)
+    planters = [null.planter(Effect(exposure, label, risk)) for risk in risks]
 
-    family = engine.select(family_of(design))
-    tally = take_tally(runner, family, engine.observe(family))
-    at_a_time = max(1, min(_VALUES_AT_A_TIME // len(family.tests), engine.batch_length))
-    rows = []
-    for relative_risk in risks:
-        risk, found, anything = _risk(engine, members, label, relative_risk), 0, 0
-        for first in range(0, trials, at_a_time):
-            numbers = range(first, min(first + at_a_time, trials))
-            data = [
-                engine.cases.null.plant(stream(settings.seed, trial, 1), risk) for trial in numbers
+    shared = null.same_for_any_cases
+    rounds = np.arange(trials) % _ROUNDS if shared else np.arange(trials)
+    simulations = settings.simulations
+    if not shared:
+        simulations = min(simulations, max(_SIMULATIONS_OF_ONE_TRIAL, int(10 / settings.alpha) - 1))
+    found, anything = np.zeros((2, len(risks), trials), dtype=bool)
+    for number in range(rounds.max() + 1):
+        seed = int(stream(settings.seed, number, Stream.POWER_ROUND).integers(2**32))
+        cells = [
+            (n, int(trial)) for n in range(len(risks)) for trial in np.flatnonzero(rounds == number)
+        ]
+        for together in [cells] if shared else [[cell] for cell in cells]:
+            studies = [
+                planters[n](stream(settings.seed, trial, Stream.POWER_TRIAL))
+                for n, trial in together
             ]
-            observed = np.ascontiguousarray(engine.measure(family, data).T)
-            significant = adjust(runner, family, tally, observed)[1] <= settings.alpha
-            if settings.min_support:
-                significant &= [
-                    engine.supports(family, [each])[0] >= settings.min_support for each in data
-                ]
-            found += int(significant[:, test].sum())
-            anything += int(significant.any(axis=1).sum())
-        rows.append(
-            [
-                relative_risk,
-                tally.mean[test],
-                found / trials,
-                *wilson_interval(found, trials),
-                anything / trials,
-            ]
-        )
+            rerun = engine.with_null(
+                studies[0], replace(settings, seed=seed, simulations=simulations)
+            )
+            with running(rerun) as runner:
+                where = tuple(np.array(together).T)
+                found[where], anything[where] = _significant(runner, family, studies, test)
+    with running(engine) as runner:
+        one = engine.select(np.array([test]))
+        expected = take_tally(runner, one, engine.observe(one)).mean[0]
+    low, high = np.transpose([_interval(each, rounds) for each in found])
     return pd.DataFrame(
-        rows, columns=["relative_risk", "expected", "power", "power_low", "power_high", "any_rule"]
+        {
+            "relative_risk": risks,
+            "expected": expected,
+            "power": found.mean(axis=1),
+            "power_low": low,
+            "power_high": high,
+            "any_rule": anything.mean(axis=1),
+        }
     )
 
 
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """The 95% Wilson interval of a share.
+def _significant(
+    runner: Runner, family: Selection, studies: list[FittedNull], test: int
+) -> tuple[Bools, Bools]:
+    """In each study, whether this test is significant, and whether any is."""
+    engine, settings = runner.engine, runner.engine.settings
+    tally = take_tally(runner, family, engine.observe(family))
+    at_a_time = max(1, min(_VALUES_AT_A_TIME // len(family.tests), engine.batch_length))
+    found, anything = [], []
+    for first in range(0, len(studies), at_a_time):
+        data: list[Floats] = [study.observed for study in studies[first : first + at_a_time]]
+        observed = np.ascontiguousarray(engine.measure(family, data).T)
+        significant = adjust(runner, family, tally, observed)[1] <= settings.alpha
+        if settings.min_support:
+            significant &= [
+                engine.supports(family, [each])[0] >= settings.min_support for each in data
+            ]
+        found.append(significant[:, test])
+        anything.append(significant.any(axis=1))
+    return np.concatenate(found), np.concatenate(anything)
+
+
+def _interval(found: Bools, rounds: Ints) -> tuple[float, float]:
+    """Wilson's interval, for as many independent trials as would vary as much as the rounds do."""
+    share, sizes = found.mean(), np.bincount(rounds)
+    design_effect = 1.0
+    if 0 < share < 1 and len(sizes) < len(found):
+        spread = (
+            ((np.bincount(rounds, found) - sizes * share) ** 2).sum()
+            * len(sizes)
+            / (len(sizes) - 1)
+        )
+        design_effect = max(1.0, spread / (len(found) * share * (1 - share)))
+    return wilson_interval(found.sum() / design_effect, len(found) / design_effect)
+
+
+def wilson_interval(successes: float, trials: float) -> tuple[float, float]:
+    """The 95% Wilson interval of a share. The numbers need not be whole, as SciPy's must.
 
     >>> [round(bound, 3) for bound in wilson_interval(10, 200)]
     [0.027, 0.09]
     """
-    from scipy.stats import binomtest  # Slow to import, and no run needs it.
-
-    low, high = binomtest(int(successes), trials).proportion_ci(method="wilson")
-    return float(low), float(high)
-
-
-def _risk(engine: Engine, members: Ints, outcome: int, relative_risk: float) -> Risk:
-    """Risk rises in step with exposure, from 1 with none to `relative_risk` with full exposure."""
-    assert engine.cases is not None
-    affected = engine.cases.shapes.records["label"] == outcome
-    grid = joint_probability(engine.cover, members)
-    by_area = None
-    if engine.cases.footprints is not None:
-        areas, _, scale = engine.cases.footprints[1]
-        tiles = np.array([find_tile(engine.cover.lookup, key) for key in areas.keys])[
-            block_tiles(areas)
-        ]
-        overlap = np.where(tiles >= 0, (areas.values * grid[tiles]).sum(axis=1), 0)
-        by_area = np.bincount(areas.labels, overlap, minlength=len(scale)) * scale
-
-    def risk(rows: Ints, xy: Floats) -> Floats:
-        exposure = (
-            nearest_values(engine.cover.lookup, grid, xy, engine.spacing)
-            if by_area is None
-            else by_area[rows]
-        )
-        return np.where(affected[rows], (1 + (relative_risk - 1) * exposure) / relative_risk, 1.0)
-
-    return risk
+    z = ndtri(0.975)
+    middle = (successes + z**2 / 2) / (trials + z**2)
+    half = z * np.sqrt(successes * (1 - successes / trials) + z**2 / 4) / (trials + z**2)
+    return (float(middle - half) if successes else 0.0), (
+        float(middle + half) if successes < trials else 1.0
+    )

@@ -1,20 +1,35 @@
 """What every null is to the engine, and the steps that several share."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
 
 from geocoloc.core.arrays import Bools, Floats, Ints, Texts
 from geocoloc.errors import InputError
+from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of, note_rows
 
-# The chance, from 0 to 1, of keeping a draw for these rows of the cases at these places.
-Risk = Callable[[Ints, Floats], Floats]
+
+class Effect(NamedTuple):
+    """Risk that rises in step with exposure, from 1 with none to `relative_risk` with full."""
+
+    exposure: RuleExposure
+    outcome: int
+    relative_risk: float
+
+    def risk(self, exposure: Floats, outcome: Ints) -> Floats:
+        """The relative risk of rows with this exposure and outcome."""
+        return np.where(outcome == self.outcome, 1 + (self.relative_risk - 1) * exposure, 1.0)
+
+
+Planter = Callable[[np.random.Generator], "FittedNull"]
 
 
 class FittedNull(ABC):
@@ -25,6 +40,9 @@ class FittedNull(ABC):
 
     cases: Cases
     observed: Floats
+    strata: Ints  # Of each row of `cases`. A draw keeps the number of each outcome in each.
+    # Whether the draws depend on the real cases only through those numbers.
+    same_for_any_cases = True
 
     def could_produce(self, cases: Cases) -> Bools:
         """Whether this null could have given each row. No other may count: see `Cases.without`."""
@@ -34,13 +52,31 @@ class FittedNull(ABC):
     def draw(self, rng: np.random.Generator) -> Floats:
         """One data set under the null."""
 
-    def plant(self, rng: np.random.Generator, risk: Risk) -> Floats:
-        """One data set in which cases favour the places with a higher risk."""
-        xy, waiting = np.empty_like(self.observed), np.arange(len(self.observed))
-        while len(waiting):
-            xy[waiting] = self.draw(rng)[waiting]
-            waiting = waiting[rng.random(len(waiting)) >= risk(waiting, xy[waiting])]
-        return xy
+    def planter(self, effect: Effect) -> Planter:
+        """A function that makes a new study with this effect, and gives its null."""
+
+        def plant(rng: np.random.Generator) -> FittedNull:
+            xy, waiting = np.empty_like(self.observed), np.arange(len(self.observed))
+            while len(waiting):
+                xy[waiting] = self._population_draw(rng)[waiting]
+                outcome = self.cases.outcome[waiting]
+                risk = effect.risk(effect.exposure.at(xy[waiting]), outcome)
+                waiting = waiting[
+                    rng.random(len(waiting)) * effect.risk(np.ones(1), outcome) >= risk
+                ]
+            return self._observing(xy)
+
+        return plant
+
+    def _population_draw(self, rng: np.random.Generator) -> Floats:
+        """A place for each case, from the population at risk."""
+        return self.draw(rng)
+
+    def _observing(self, data: Floats) -> Self:
+        """This null, had these been the real cases."""
+        other = copy.copy(self)
+        other.observed = data
+        return other
 
 
 class Null(ABC):

@@ -8,8 +8,10 @@ from geocoloc.errors import InputError
 from geocoloc.exposure.instances import users_columns
 from geocoloc.nulls import base, suppression
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.columns import find_column
+from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.numbers import numbers
 
 
@@ -86,6 +88,8 @@ class _Multinomial(base.FittedNull):
     def draw(self, rng: np.random.Generator) -> Floats:
         return self._counts(rng, self.weighted)
 
-    def plant(self, rng: np.random.Generator, risk: base.Risk) -> Floats:
-        weights = self.people * risk(np.arange(len(self.people)), self.cases.xy)
-        return self._counts(rng, WeightedSampler(weights, self.strata))
+    def planter(self, effect: base.Effect) -> base.Planter:
+        areas = quadrature_in(geometry_of(self.cases.layer), effect.exposure.shapes)
+        risk = effect.risk(effect.exposure.over(areas), self.cases.outcome)
+        weighted = WeightedSampler(self.people * risk, self.strata)
+        return lambda rng: self._observing(self._counts(rng, weighted))

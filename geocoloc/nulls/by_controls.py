@@ -9,6 +9,7 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.nulls import base, suppression
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, heading_key
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
@@ -16,6 +17,7 @@ from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of, note_rows, rows_text
 
 _COUNT_HEADINGS = {"count", "counts", "n", "controls", "ncontrols", "freq", "frequency"}
+_FEWEST_DONORS = 20
 _LARGEST_SHUFFLED = 100_000
 
 
@@ -76,7 +78,7 @@ def _counts(controls: gpd.GeoDataFrame, name: str) -> Ints:
 
 def _refuse_unnamed_counts(cases: Cases, controls: gpd.GeoDataFrame) -> None:
     """Rows that stand for many controls, taken as one each, would fake an excess in every town."""
-    remedy = "Name their column as the controls' `count`; if each row is one person, name a column of 1s."
+    remedy = "Name the controls' `count`: a column of 1s, if each row is one person."
     table = cases.attributes.select_dtypes("number")
     of_cases = {heading_key(name) for name in table if (table[name] == cases.count).all()}
     for column in controls.select_dtypes("number"):
@@ -108,8 +110,10 @@ def _refuse_unnamed_counts(cases: Cases, controls: gpd.GeoDataFrame) -> None:
 class _Relabelled(base.FittedNull):
     """Pools of one outcome's cases in one stratum, each followed by that stratum's controls.
 
-    `person` has a row of `xy` for each member of each pool, and `slots` are the members who are cases.
+    `person` gives each member's row of `xy`, and `slots` are the members who are cases.
     """
+
+    same_for_any_cases = False
 
     def __init__(
         self, cases: Cases, controls: gpd.GeoDataFrame, count: Ints, strata: str | None
@@ -150,3 +154,32 @@ class _Relabelled(base.FittedNull):
             cases = self.strata == pool
             chosen[cases] = self.first[pool] + rng.choice(size, cases.sum(), replace=False)
         return chosen
+
+    def planter(self, effect: base.Effect) -> base.Planter:
+        """A real effect adds exposed people to the pools, so everyone is recruited afresh.
+
+        The controls stand for the population: those of the same stratum, if it has enough.
+        """
+        is_case = np.zeros(len(self.pool), dtype=bool)
+        is_case[self.slots] = True
+        outcome = self.cases.outcome[self.person[self.first[self.pool]]]
+        own_kind = np.bincount(self.pool, ~is_case)[self.pool] >= _FEWEST_DONORS
+        # Members of small pools draw on every control of their outcome.
+        kind = np.where(own_kind, len(self.cases.outcomes) + self.pool, outcome)
+        donors = np.r_[np.flatnonzero(~is_case), np.flatnonzero(~is_case & own_kind)]
+        donor_kind = np.r_[outcome[~is_case], kind[~is_case & own_kind]]
+        risk = effect.risk(effect.exposure.at(self.xy)[self.person], outcome)[donors]
+        well, ill = (
+            WeightedSampler(np.ones(len(donors)), donor_kind),
+            WeightedSampler(risk, donor_kind),
+        )
+
+        def plant(rng: np.random.Generator) -> base.FittedNull:
+            recruits = well.draw(rng, kind)
+            recruits[is_case] = ill.draw(rng, kind[is_case])
+            person = self.person[donors[recruits]]
+            study = self._observing(self.xy[person[self.slots]])
+            study.person = person
+            return study
+
+        return plant

@@ -83,6 +83,7 @@ class _Called(base.FittedNull):
                 f"{cases.name}: {beyond.sum():,} of {len(cases):,} cases lie {where}. If it cannot "
                 "put a case there, any finding near them is false: widen it."
             )
+        self.strata = np.zeros(len(self.cases), int)
 
     def could_produce(self, cases: Cases) -> Bools:
         """Cases beyond the hull of many draws could not be, if chance cannot explain so many."""

@@ -95,7 +95,7 @@ class _InCells(base.FittedNull):
         self.raster, self.crs, self.outline = raster, cases.layer.crs, outline
         where = "outside every populated cell" + " of the region" * (outline is not None)
         self.cases = cases.without(~self.could_produce(cases), where)
-        self.observed = self.cases.xy
+        self.observed, self.strata = self.cases.xy, np.zeros(len(self.cases), int)
         self.weighted = WeightedSampler(raster.people, np.zeros(len(raster.people), int))
         note_overreach(self)
 

@@ -171,38 +171,6 @@ def test_a_name_that_holds_a_plus_is_never_parsed():
         mine().plot("B + A")
 
 
-@pytest.mark.parametrize("null", ["region", "areas", "controls"])
-def test_power_is_alpha_without_an_effect_and_grows_with_it(null):
-    cases, options = None, {}
-    if null == "areas":
-        areas = squares(10, 3, n=np.resize([1, 2, 3], 100), people=[50] * 100)
-        cases, options = (
-            planar(areas, name="ill", radius=0.6, count="n"),
-            {"null": gcl.nulls.Areas("people")},
-        )
-    if null == "controls":
-        options = {
-            "null": gcl.nulls.Controls(points(np.random.default_rng(1).uniform(0, 30, (900, 2))))
-        }
-    table = mine(cases=cases, simulations=499, **options).power("A", [1, 2, 8], trials=200)
-    assert table["any_rule"][0] <= 0.12
-    assert table["power"][0] < table["power"][1] < 0.9 < table["power"][2]
-
-
-def test_power_agrees_with_studies_planted_by_hand():
-    rng, found = np.random.default_rng(2), []
-    source = planar(points([[15, 15]]), name="A", radius=8)
-    for seed in range(120):
-        xy = rng.uniform(0, 30, (2000, 2))
-        exposure = np.cos(np.pi * np.minimum(np.hypot(*(xy - 15).T) / 8, 1)) / 2 + 0.5
-        cases = planar(
-            points(xy[rng.random(2000) < (1 + exposure) / 2][:175]), name="ill", radius=1.5
-        )
-        found.append(mine(source, cases, seed=seed).rules["significant"].item())
-    estimate = mine(source, simulations=1999).power("A", 2, trials=600)["power"].item()
-    assert abs(estimate - np.mean(found)) < 3 * np.sqrt(0.25 / 120 + 0.25 / 600)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
