@@ -20,6 +20,7 @@ dependencies:
   - rtree>=1.4.1
   - scipy>=1.13
   - shapely>=2.1
+  - statsmodels>=0.14.4
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The extra "explore"

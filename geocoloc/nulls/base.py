@@ -2,15 +2,16 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
 
 from geocoloc.core.arrays import Bools, Floats, Ints, Texts
-from geocoloc.errors import InputError
+from geocoloc.errors import InputError, listing
 from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.numbers import numbers
@@ -41,8 +42,12 @@ class FittedNull(ABC):
     cases: Cases
     observed: Floats
     strata: Ints  # Of each row of `cases`. A draw keeps the number of each outcome in each.
-    # Whether the draws depend on the real cases only through those numbers.
-    same_for_any_cases = True
+    adjustments: Sequence[Adjustment] = ()  # For each outcome, if there are covariates.
+
+    @property
+    def same_for_any_cases(self) -> bool:
+        """Whether the draws depend on the real cases only through the number in each stratum."""
+        return not self.adjustments
 
     def could_produce(self, cases: Cases) -> Bools:
         """Whether this null could have given each row. No other may count: see `Cases.without`."""
@@ -118,6 +123,7 @@ def stratum_names(layer: gpd.GeoDataFrame, column: str | None) -> Texts:
     return names
 
 
-def within_strata(strata: str | None) -> str:
+def conditions(strata: str | None, covariates: list[str]) -> str:
     """The end of a null's description."""
-    return f", keeping the number in each stratum of {strata!r}" if strata else ""
+    kept = f", keeping the number in each stratum of {strata!r}" if strata else ""
+    return kept + (f", adjusted for {listing(covariates)}" if covariates else "")

@@ -1,13 +1,18 @@
 """The null for counts by area."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.exposure.instances import users_columns
 from geocoloc.nulls import base, suppression
+from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.columns import find_column
@@ -24,13 +29,20 @@ class Areas(base.Null):
         The column of the cases' buffers with each area's people at risk, or its expected count.
     strata
         A column. Each stratum keeps its number of cases.
+    covariates
+        Columns of the cases' buffers. Numbers are linear terms, and text is categories. They adjust
+        the null by Poisson regression.
     """
 
-    def __init__(self, population: str, *, strata: str | None = None) -> None:
+    def __init__(
+        self, population: str, *, strata: str | None = None, covariates: Sequence[str] | None = None
+    ) -> None:
         self._population, self._strata = population, strata
+        self._covariates = covariate_names(covariates)
 
     def __repr__(self) -> str:
-        return f"over the same areas, by {self._population!r}{base.within_strata(self._strata)}"
+        conditions = base.conditions(self._strata, self._covariates)
+        return f"over the same areas, by {self._population!r}{conditions}"
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         if paper:
@@ -46,13 +58,20 @@ class Areas(base.Null):
         )
         if (cases.count == 1).all():
             raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
-        for number, outcome in enumerate(cases.outcomes):
-            rows, others = cases.outcome == number, np.empty(0)
+        for outcome, rows in zip(cases.outcomes, cases.by_outcome, strict=True):
+            others = np.empty(0)
             if cases.uncounted is not None:
                 unknown = users_columns(cases.uncounted[cases.uncounted["feature"] == outcome])
                 others = numbers(unknown, find_column(unknown, self._population, "population"))
             suppression.check_areas(cases.name, outcome, cases.count[rows], people[rows], others)
-        return _Multinomial(cases, people, self._strata)
+        if not self._covariates:
+            return _Multinomial(cases, people, self._strata, None)
+        table = read_covariates([cases.attributes], self._covariates)
+        missing, lacking = incomplete(table, cases.name)
+        cases = cases.without(
+            missing, f"in areas {lacking}", "Fill it in, or leave it out of `covariates`."
+        )
+        return _Multinomial(cases, people[~missing], self._strata, table[~missing])
 
     def _people(self, cases: Cases) -> Floats:
         column = find_column(cases.attributes, self._population, "population")
@@ -65,7 +84,9 @@ class Areas(base.Null):
 
 
 class _Multinomial(base.FittedNull):
-    def __init__(self, cases: Cases, people: Floats, strata: str | None) -> None:
+    def __init__(
+        self, cases: Cases, people: Floats, strata: str | None, covariates: pd.DataFrame | None
+    ) -> None:
         self.cases, self.people = cases, people
         self.observed = cases.count
         keys = pd.DataFrame(
@@ -77,19 +98,45 @@ class _Multinomial(base.FittedNull):
         whole = np.where(totals > 0, np.maximum(np.rint(totals), 1), 0).astype(int)
         self.draws = np.repeat(np.arange(len(whole)), whole)
         self.scale = (totals / np.maximum(whole, 1))[self.strata]
-        self.weighted = WeightedSampler(people, self.strata)
+        if covariates is not None:
+            self.adjustments = [
+                Adjustment(
+                    covariates.iloc[rows],
+                    cases.count[rows],
+                    people[rows],
+                    self.strata[rows],
+                    cases.name,
+                    outcome,
+                )
+                for outcome, rows in zip(cases.outcomes, cases.by_outcome, strict=True)
+            ]
+            self.people = np.concatenate([each.expected for each in self.adjustments])
+        self.weighted = WeightedSampler(self.people, self.strata)
 
-    def _counts(self, rng: np.random.Generator, weighted: WeightedSampler) -> Floats:
-        counts: Floats = self.scale * np.bincount(
-            weighted.draw(rng, self.draws), minlength=len(self.scale)
-        )
+    def _counts(self, areas: Ints) -> Floats:
+        counts: Floats = self.scale * np.bincount(areas, minlength=len(self.scale))
         return counts
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self._counts(rng, self.weighted)
+        if not self.adjustments:
+            return self._counts(self.weighted.draw(rng, self.draws))
+        areas = [
+            rows.start
+            + each.draw(rng, self.draws[np.isin(self.draws, self.strata[rows])], self.scale[rows])
+            for each, rows in zip(self.adjustments, self.cases.by_outcome, strict=True)
+        ]
+        return self._counts(np.concatenate(areas))
+
+    def _observing(self, data: Floats) -> Self:
+        other = super()._observing(data)
+        other.adjustments = [
+            each.given(data[rows])
+            for each, rows in zip(self.adjustments, self.cases.by_outcome, strict=False)
+        ]
+        return other
 
     def planter(self, effect: base.Effect) -> base.Planter:
         areas = quadrature_in(geometry_of(self.cases.layer), effect.exposure.shapes)
         risk = effect.risk(effect.exposure.over(areas), self.cases.outcome)
         weighted = WeightedSampler(self.people * risk, self.strata)
-        return lambda rng: self._observing(self._counts(rng, weighted))
+        return lambda rng: self._observing(self._counts(weighted.draw(rng, self.draws)))

@@ -1,5 +1,7 @@
 """The null that permutes the labels of cases and controls."""
 
+from collections.abc import Sequence
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,13 +10,15 @@ from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.nulls import base, suppression
-from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.adjustment import Adjustment
+from geocoloc.nulls.cases import Cases, slices_of
+from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, heading_key
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
 from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import name_of, note_rows, rows_text
+from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
 
 _COUNT_HEADINGS = {"count", "counts", "n", "controls", "ncontrols", "freq", "frequency"}
 _FEWEST_DONORS = 20
@@ -33,17 +37,27 @@ class Controls(base.Null):
         Labels are then permuted within each stratum.
     count
         The column with the number of controls in each row. Without it, each row is one person.
+    covariates
+        Columns of both the cases and the controls. Numbers are linear terms, and text is
+        categories. They adjust the null by logistic regression.
     """
 
     def __init__(
-        self, controls: gpd.GeoDataFrame, *, strata: str | None = None, count: str | None = None
+        self,
+        controls: gpd.GeoDataFrame,
+        *,
+        strata: str | None = None,
+        count: str | None = None,
+        covariates: Sequence[str] | None = None,
     ) -> None:
         self._controls = clean_companion(controls, "the controls")
-        self._strata, self._count = strata, count
+        self._strata, self._count, self._covariates = strata, count, covariate_names(covariates)
         require_kind(self._controls, "points", "Give their places: they take the cases' radius.")
 
     def __repr__(self) -> str:
-        return f"by trading places with the controls{base.within_strata(self._strata)}"
+        return (
+            f"by trading places with the controls{base.conditions(self._strata, self._covariates)}"
+        )
 
     def _layers(self) -> list[gpd.GeoDataFrame]:
         return [self._controls]
@@ -55,7 +69,17 @@ class Controls(base.Null):
         count = (
             np.ones(len(controls), int) if self._count is None else _counts(controls, self._count)
         )
-        return _Relabelled(cases.one_by_one(), controls, count, self._strata)
+        cases, table = cases.one_by_one(), None
+        if self._covariates:
+            table = read_covariates([cases.attributes, controls], self._covariates)
+            missing, lacking = incomplete(table, f"{cases.name} and {name_of(controls)}")
+            of_cases, of_controls = np.split(missing, [len(cases)])
+            cases = cases.without(
+                of_cases, f"among people {lacking}", "Fill it in, or leave it out of `covariates`."
+            )
+            controls, count = leave_out(controls, of_controls, lacking), count[~of_controls]
+            table = table[~missing]
+        return _Relabelled(cases, controls, count, self._strata, table)
 
 
 def _counts(controls: gpd.GeoDataFrame, name: str) -> Ints:
@@ -113,10 +137,13 @@ class _Relabelled(base.FittedNull):
     `person` gives each member's row of `xy`, and `slots` are the members who are cases.
     """
 
-    same_for_any_cases = False
-
     def __init__(
-        self, cases: Cases, controls: gpd.GeoDataFrame, count: Ints, strata: str | None
+        self,
+        cases: Cases,
+        controls: gpd.GeoDataFrame,
+        count: Ints,
+        strata: str | None,
+        covariates: pd.DataFrame | None,
     ) -> None:
         self.cases, self.observed = cases, cases.xy
         of_case, of_control = (
@@ -139,6 +166,24 @@ class _Relabelled(base.FittedNull):
         self.person = np.r_[np.arange(len(cases)), len(cases) + partners["row"]][order]
         self.slots = np.argsort(order)[: len(cases)]
         self.first = np.searchsorted(self.pool, np.arange(len(pools) + 1))
+        self.is_case = np.bincount(self.slots, minlength=len(pool)) > 0
+        self.outcome = pools["outcome"].to_numpy()[self.pool]
+        if covariates is not None:
+            self.adjustments = [
+                Adjustment(
+                    covariates.iloc[self.person[members]],
+                    1.0 * self.is_case[members],
+                    None,
+                    self.pool[members],
+                    "the cases and controls",
+                    outcome,
+                )
+                for outcome, members in zip(cases.outcomes, slices_of(self.outcome), strict=True)
+            ]
+
+    @property
+    def same_for_any_cases(self) -> bool:
+        return False
 
     def draw(self, rng: np.random.Generator) -> Floats:
         places: Floats = self.xy[self.person[self._labelled(rng)]]
@@ -146,6 +191,13 @@ class _Relabelled(base.FittedNull):
 
     def _labelled(self, rng: np.random.Generator) -> Ints:
         """The members who are cases in one simulation."""
+        if self.adjustments:
+            parts = zip(
+                self.adjustments, slices_of(self.outcome), self.cases.by_outcome, strict=True
+            )
+            return np.concatenate(
+                [members.start + each.draw(rng, self.strata[rows]) for each, members, rows in parts]
+            )
         sizes = np.diff(self.first)
         if len(self.pool) <= _LARGEST_SHUFFLED or len(sizes) > 100:
             return np.argsort(self.pool + rng.random(len(self.pool)) / 2)[self.slots]
@@ -160,15 +212,15 @@ class _Relabelled(base.FittedNull):
 
         The controls stand for the population: those of the same stratum, if it has enough.
         """
-        is_case = np.zeros(len(self.pool), dtype=bool)
-        is_case[self.slots] = True
-        outcome = self.cases.outcome[self.person[self.first[self.pool]]]
+        is_case, outcome = self.is_case, self.outcome
         own_kind = np.bincount(self.pool, ~is_case)[self.pool] >= _FEWEST_DONORS
         # Members of small pools draw on every control of their outcome.
         kind = np.where(own_kind, len(self.cases.outcomes) + self.pool, outcome)
         donors = np.r_[np.flatnonzero(~is_case), np.flatnonzero(~is_case & own_kind)]
         donor_kind = np.r_[outcome[~is_case], kind[~is_case & own_kind]]
         risk = effect.risk(effect.exposure.at(self.xy)[self.person], outcome)[donors]
+        if self.adjustments:
+            risk *= np.exp(np.concatenate([each.log_risk for each in self.adjustments]))[donors]
         well, ill = (
             WeightedSampler(np.ones(len(donors)), donor_kind),
             WeightedSampler(risk, donor_kind),
@@ -180,6 +232,10 @@ class _Relabelled(base.FittedNull):
             person = self.person[donors[recruits]]
             study = self._observing(self.xy[person[self.slots]])
             study.person = person
+            study.adjustments = [
+                each.given(is_case[members], donors[recruits[members]] - members.start)
+                for each, members in zip(self.adjustments, slices_of(outcome), strict=False)
+            ]
             return study
 
         return plant

@@ -1,6 +1,8 @@
 """Nulls that place cases inside polygons."""
 
 import copy
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +13,9 @@ from geocoloc.core.arrays import Bools, Floats, Geometries, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
+from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.exchangeability import note_overreach
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
@@ -30,6 +34,7 @@ class _InPolygons(base.FittedNull):
         weights: Floats,
         strata: Ints,
         where: str,
+        covariates: pd.DataFrame | None = None,
     ) -> None:
         open_to_cases = (weights > 0) & (shapely.area(polygons) > 0)
         self.polygons, weights, strata = (
@@ -39,7 +44,18 @@ class _InPolygons(base.FittedNull):
         home = self._homes(cases)
         self.cases = cases.without(home < 0, f"outside {where}")
         self.observed, self.strata = self.cases.xy, strata[home[home >= 0]]
-        self.places = PolygonSampler(self.polygons, weights, strata)
+        if covariates is None:
+            self.places = PolygonSampler(self.polygons, weights, strata)
+        else:
+            self.places = PolygonSampler(self.polygons, weights, np.arange(len(weights)))
+            self.adjustments = [
+                Adjustment(
+                    covariates[open_to_cases], count, weights, strata, "the municipalities", outcome
+                )
+                for outcome, count in zip(
+                    self.cases.outcomes, self._counts(self.observed), strict=True
+                )
+            ]
         note_overreach(self)
 
     def _homes(self, cases: Cases) -> Ints:
@@ -49,7 +65,36 @@ class _InPolygons(base.FittedNull):
         return self._homes(cases) >= 0
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self.places.draw(rng, self.strata)
+        return self._draw(rng, Adjustment.draw)
+
+    def _population_draw(self, rng: np.random.Generator) -> Floats:
+        return self._draw(rng, Adjustment.free_draw)
+
+    def _draw(self, rng: np.random.Generator, choose: Callable[..., Ints]) -> Floats:
+        if not self.adjustments:
+            return self.places.draw(rng, self.strata)
+        areas = [
+            choose(each, rng, self.strata[rows])
+            for each, rows in zip(self.adjustments, self.cases.by_outcome, strict=True)
+        ]
+        return self.places.draw(rng, np.concatenate(areas))
+
+    def _nearest(self, xy: Floats) -> Ints:
+        return nearest_polygon(self.polygons, xy, np.full(len(xy), np.inf))
+
+    def _counts(self, xy: Floats) -> list[Floats]:
+        """Each outcome's cases in each polygon."""
+        home = self._nearest(xy)
+        return [
+            np.bincount(home[rows], minlength=len(self.polygons)).astype(float)
+            for rows in self.cases.by_outcome
+        ]
+
+    def _observing(self, data: Floats) -> Self:
+        other = super()._observing(data)
+        if self.adjustments:
+            other.adjustments = list(map(Adjustment.given, self.adjustments, self._counts(data)))
+        return other
 
 
 class Region(base.Null):
@@ -96,6 +141,9 @@ class Population(base.Null):
         uniformly over all that is not urban, as the paper did.
     region
         For that rural ground, if the municipalities do not cover it all.
+    covariates
+        Columns of the municipalities. Numbers are linear terms, and text is categories. They adjust
+        the null by Poisson regression.
     """
 
     def __init__(
@@ -106,17 +154,19 @@ class Population(base.Null):
         strata: str | None = None,
         urban: str | None = None,
         region: gpd.GeoDataFrame | None = None,
+        covariates: Sequence[str] | None = None,
     ) -> None:
         if strata is not None and urban is not None:
             raise InputError("`urban` is one kind of `strata`. Give only one of them.")
         self._areas = polygon_layer(municipalities, "the municipalities")
         self._region = None if region is None else polygon_layer(region, "the region")
         self._population, self._strata, self._urban = population, strata, urban
+        self._covariates = covariate_names(covariates)
 
     def __repr__(self) -> str:
         return (
             "among the municipalities, by "
-            f"{self._population!r}{base.within_strata(self._strata or self._urban)}"
+            f"{self._population!r}{base.conditions(self._strata or self._urban, self._covariates)}"
         )
 
     def _in_region(self, region: gpd.GeoDataFrame) -> base.Null:
@@ -137,7 +187,22 @@ class Population(base.Null):
             note_rows(areas, np.isnan(urban), "took as rural", f"with no {self._urban!r}")
             strata = (urban == 1).astype(int)
         polygons = exclusive_ground(polygons, people, strata, cases.xy, name_of(areas))
+        table, where = None, "every populated area"
+        if self._covariates:
+            table = read_covariates([areas], self._covariates)
+            missing, lacking = incomplete(table, name_of(areas))
+            note_rows(areas, missing & (people > 0), "left out", lacking)
+            people, where = (
+                people * ~missing,
+                where + " whose covariates have no missing value" * bool(missing.any()),
+            )
         if paper and self._urban is not None:
+            if table is not None:
+                raise InputError(
+                    "The paper's method spreads rural cases evenly, whatever the `covariates`. "
+                    "Give the column as `strata` in place of `urban`, or use method = "
+                    "'calibrated'."
+                )
             towns = polygons[strata == 1]
             land = (
                 polygons[strata == 0]
@@ -149,7 +214,7 @@ class Population(base.Null):
             strata = np.repeat([0, 1], [len(rural), len(towns)])
         elif self._region is not None:
             note(f"Cases are redrawn over all of {name_of(areas)}. The region does not limit them.")
-        return _InPolygons(cases, polygons, people, strata, "every populated area")
+        return _InPolygons(cases, polygons, people, strata, where, table)
 
 
 def _outside(land: Geometries, towns: Geometries) -> Geometries:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Self
 
 import geopandas as gpd
@@ -21,6 +22,9 @@ MOST_IMPOSSIBLE = 0.1
 # Coordinates are rounded, so a place this near a border is on it. As a share of its radius, since
 # so small a step hardly changes an exposure.
 ROUNDING = 0.01
+_COVER_THEM = (
+    "Use a null that covers them, or check both layers' `crs` and coordinates (are they swapped?)."
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,11 @@ class Cases:
     def outcome(self) -> Ints:
         """Each row's place among the outcomes."""
         return numbered(self.layer)[1]
+
+    @cached_property
+    def by_outcome(self) -> list[slice]:
+        """The rows of each outcome."""
+        return slices_of(self.outcome)
 
     @cached_property
     def count(self) -> Floats:
@@ -108,7 +117,7 @@ class Cases:
             )
         return type(self)(each)
 
-    def without(self, impossible: Bools, where: str) -> Self:
+    def without(self, impossible: Bools, where: str, remedy: str = _COVER_THEM) -> Self:
         """Leave out cases that the null could never produce: they would fake an excess."""
         lost = np.bincount(self.outcome, self.count * impossible)
         for outcome, gone, total in zip(
@@ -117,11 +126,16 @@ class Cases:
             if gone > MOST_IMPOSSIBLE * total:
                 raise InputError(
                     f"{self.name}: {gone:,.0f} of {total:,.0f} cases of {outcome!r} lie {where}, "
-                    "where the null cannot put any. Use a null that covers them, or check both "
-                    "layers' `crs` and coordinates (are they swapped?)."
+                    f"where the null cannot put any. {remedy}"
                 )
         reason = f"of cases {where}, where the null cannot put any"
         return type(self)(leave_out(self.layer, impossible, reason), self.uncounted)
+
+
+def slices_of(sorted_labels: Ints) -> list[slice]:
+    """Where each of the labels 0, 1, 2 and so on lies."""
+    ends = np.searchsorted(sorted_labels, np.arange(sorted_labels[-1] + 2)).tolist()
+    return list(starmap(slice, pairwise(ends)))
 
 
 def reach_of(instances: gpd.GeoDataFrame) -> Floats:

@@ -86,11 +86,18 @@ class Assembly:
                 f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. "
                 "Keep one."
             )
-        if study.cases.strata and not (study.cases.population or study.controls):
-            raise InputError(
-                "`strata` in [cases] goes with its `population` or with [controls]. For "
-                "municipalities, set it there."
-            )
+        for key in ("strata", "covariates"):
+            if getattr(study.cases, key) and not (study.cases.population or study.controls):
+                raise InputError(
+                    f"`{key}` in [cases] goes with its `population` or with [controls]. For "
+                    "municipalities, set it there."
+                )
+        if (
+            study.controls
+            and study.controls.covariates
+            and study.cases.covariates not in (None, study.controls.covariates)
+        ):
+            raise InputError("[cases] and [controls] name different `covariates`. Name them once.")
 
     def _path(self, text: str, *, monthly: bool = False) -> Path:
         refuse_remote(text)
@@ -160,9 +167,9 @@ class Assembly:
     def _null(self, cases: schema.Cases, region: gpd.GeoDataFrame | None) -> Null | None:
         study = self.study
         if cases.population:
-            return nulls.Areas(cases.population, strata=cases.strata)
+            return nulls.Areas(cases.population, strata=cases.strata, covariates=cases.covariates)
         if study.municipalities:
-            options = study.municipalities.given("population", "urban", "strata")
+            options = study.municipalities.given("population", "urban", "strata", "covariates")
             return nulls.Population(self._read(study.municipalities), region=region, **options)
         if study.population:
             return nulls.PopulationRaster(
@@ -170,7 +177,10 @@ class Assembly:
             )
         if study.controls:
             return nulls.Controls(
-                self._read(study.controls), strata=cases.strata, count=study.controls.count
+                self._read(study.controls),
+                strata=cases.strata,
+                count=study.controls.count,
+                covariates=study.controls.covariates or cases.covariates,
             )
         return None
 

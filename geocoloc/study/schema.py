@@ -75,16 +75,19 @@ class Cases(Layer):
     decay: Decay | None = None
     population: str | None = None
     strata: str | None = None
+    covariates: list[str] | str | None = None
 
 
 class Municipalities(Layer):
     population: str
     urban: str | None = None
     strata: str | None = None
+    covariates: list[str] | str | None = None
 
 
 class Controls(Layer):
     count: str | None = None
+    covariates: list[str] | str | None = None
 
 
 class Test(Table):
