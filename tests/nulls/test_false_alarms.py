@@ -105,6 +105,18 @@ def test_nulls_for_cases(make, tmp_path):
     assert_about_alpha(alarms_of(make, tmp_path))
 
 
+@pytest.mark.parametrize("make", [population, areas])
+def test_five_percent_at_the_usual_alpha(make, tmp_path):
+    """The bounds are over three standard errors from 5%, and from a doubled rate."""
+    cases, null = make(np.random.default_rng(0), tmp_path)
+    options = OPTIONS | {"alpha": 0.05, "simulations": 999}
+    result = gcl.mine_rules(SOURCES, cases, null=null, seed=1, **options)
+    rate = result.power("A", 1, outcome=cases["feature"].iloc[0], trials=1500, jobs=1)[
+        "any_rule"
+    ].item()
+    assert 0.03 < rate < 0.07
+
+
 def test_the_wrong_null_fails_this_test(tmp_path):
     assert (
         np.mean(
