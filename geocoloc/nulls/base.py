@@ -13,6 +13,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.units import Units
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of, note_rows
@@ -56,6 +57,23 @@ class FittedNull(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Floats:
         """One data set under the null."""
+
+    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
+        """Each outcome's table. `stand_ins` is how many to draw for each case, if any are needed."""
+        places = np.array([self.observed, *(self._population_draw(rng) for _ in range(stand_ins))])
+        tables = []
+        for outcome, rows in enumerate(self.cases.by_outcome):
+            xy = places[:, rows].reshape(-1, 2)
+            case = np.tile(np.arange(rows.start, rows.stop), len(places))
+            count, people = 1.0 * (np.arange(len(xy)) < rows.stop - rows.start), np.ones(len(xy))
+            covariates = self._covariates_at(xy, outcome)
+            tables.append(
+                Units(count, people / len(places), people, self.strata[case], covariates, xy, case)
+            )
+        return tables
+
+    def _covariates_at(self, xy: Floats, outcome: int) -> Floats:
+        return np.empty((len(xy), 0))
 
     def planter(self, effect: Effect) -> Planter:
         """A function that makes a new study with this effect, and gives its null."""

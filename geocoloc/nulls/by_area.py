@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
@@ -14,6 +15,7 @@ from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.quadrature import quadrature_in
+from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.columns import find_column
 from geocoloc.reading.geometry import geometry_of
@@ -134,6 +136,35 @@ class _Multinomial(base.FittedNull):
             for each, rows in zip(self.adjustments, self.cases.by_outcome, strict=False)
         ]
         return other
+
+    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
+        rate = np.bincount(self.strata, self.observed) / np.maximum(
+            np.bincount(self.strata, self.people), 1e-300
+        )
+        expected, areas = self.people * rate[self.strata], geometry_of(self.cases.layer)
+        xy, tables = shapely.get_coordinates(shapely.centroid(areas)), []
+        for outcome, rows in enumerate(self.cases.by_outcome):
+            peopled = expected[rows] > 0
+            row = np.arange(rows.start, rows.stop)[peopled]
+            terms = (
+                self.adjustments[outcome].design[peopled]
+                if self.adjustments
+                else np.empty((len(row), 0))
+            )
+            poisson = np.full(len(row), np.inf)
+            tables.append(
+                Units(
+                    self.observed[row],
+                    expected[row],
+                    poisson,
+                    self.strata[row],
+                    terms,
+                    xy[row],
+                    row,
+                    areas[row],
+                )
+            )
+        return tables
 
     def planter(self, effect: base.Effect) -> base.Planter:
         areas = quadrature_in(geometry_of(self.cases.layer), effect.exposure.shapes)

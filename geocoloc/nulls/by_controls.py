@@ -13,6 +13,7 @@ from geocoloc.nulls import base, suppression
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases, slices_of
 from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
+from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, heading_key
@@ -206,6 +207,42 @@ class _Relabelled(base.FittedNull):
             cases = self.strata == pool
             chosen[cases] = self.first[pool] + rng.choice(size, cases.sum(), replace=False)
         return chosen
+
+    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
+        sizes, cases = np.diff(self.first), np.bincount(self.strata)
+        by_pool = np.argsort(self.strata, kind="stable")
+        tables = []
+        for outcome, members in enumerate(slices_of(self.outcome)):
+            key = (self.pool[members] * len(self.xy) + self.person[members]) * 2 + self.is_case[
+                members
+            ]
+            _, member, people = np.unique(key, return_index=True, return_counts=True)
+            terms = (
+                self.adjustments[outcome].design[member]
+                if self.adjustments
+                else np.empty((len(member), 0))
+            )
+            member = member + members.start
+            pool = self.pool[member]
+            # Controls take the buffers of their pool's cases in turn.
+            case = by_pool[
+                np.searchsorted(self.strata[by_pool], pool)
+                + (member - self.first[pool]) % cases[pool]
+            ]
+            # For a matched set, Poisson rows with an intercept give the conditional likelihood.
+            matched = (cases[pool] == 1) | (cases[pool] == sizes[pool])
+            tables.append(
+                Units(
+                    1.0 * people * self.is_case[member],
+                    people * (cases / sizes)[pool],
+                    np.where(matched, np.inf, people),
+                    pool,
+                    terms,
+                    self.xy[self.person[member]],
+                    case,
+                )
+            )
+        return tables
 
     def planter(self, effect: base.Effect) -> base.Planter:
         """A real effect adds exposed people to the pools, so everyone is recruited afresh.

@@ -82,6 +82,11 @@ class _InPolygons(base.FittedNull):
     def _nearest(self, xy: Floats) -> Ints:
         return nearest_polygon(self.polygons, xy, np.full(len(xy), np.inf))
 
+    def _covariates_at(self, xy: Floats, outcome: int) -> Floats:
+        if not self.adjustments:
+            return super()._covariates_at(xy, outcome)
+        return self.adjustments[outcome].design[self._nearest(xy)]
+
     def _counts(self, xy: Floats) -> list[Floats]:
         """Each outcome's cases in each polygon."""
         home = self._nearest(xy)

@@ -1,0 +1,22 @@
+"""The table that every null comes down to, for models of the map."""
+
+from typing import NamedTuple
+
+from geocoloc.core.arrays import Floats, Geometries, Ints
+
+
+class Units(NamedTuple):
+    """One outcome's rows, each with a count, an expected count, covariates and a place.
+
+    A row is an area, or people at one place. Point cases come with stand-ins drawn from the null,
+    which serve as their controls (Baddeley and others 2014), so each keeps its own exposure.
+    """
+
+    count: Floats
+    expected: Floats
+    people: Floats  # Of whom `count` are cases. Infinite where the count is Poisson.
+    stratum: Ints
+    covariates: Floats  # A column for each term.
+    xy: Floats
+    buffer_of: Ints  # The row of the cases whose buffer it has.
+    areas: Geometries | None = None
