@@ -82,6 +82,8 @@ class Runner:
         context: Any,
         state: State,
         merge: Callable[[State, range, Answer], State],
+        *,
+        until: Callable[[State], bool] | None = None,
     ) -> State:
         """Merge each batch's answer into a state, going on from where the ledger left off.
 
@@ -94,6 +96,8 @@ class Runner:
             state = merge(state, batches[done], answer)
             done += 1
             ledger[key] = done, state
+            if until and until(state):
+                break
         return state
 
     def _share(self, value: Answer) -> Any:

@@ -34,6 +34,13 @@ class Stream(IntEnum):
 
     POWER_TRIAL = 1
     POWER_ROUND = 2
+    STAND_INS = 3
+    PROBES = 4
+    QUICK_PROBES = 5
+    BACKGROUND = 6
+    DESTINATIONS = 7
+    MOVED = 8
+    SWAPPED = 9
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

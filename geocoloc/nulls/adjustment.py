@@ -69,6 +69,7 @@ class Adjustment:
         other = copy.copy(self)
         if rows is not None:
             other.design, other.log_risk = self.design[rows], self.log_risk[rows]
+            other.expected = self.expected[rows]
             other._terms = other.design @ self._whiten
         other._sums = count @ other._terms
         return other

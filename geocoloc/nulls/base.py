@@ -59,7 +59,7 @@ class FittedNull(ABC):
         """One data set under the null."""
 
     def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
-        """Each outcome's table. `stand_ins` is how many to draw for each case, if any are needed."""
+        """Each outcome's table, with this many stand-ins for each case, if it needs any."""
         places = np.array([self.observed, *(self._population_draw(rng) for _ in range(stand_ins))])
         tables = []
         for outcome, rows in enumerate(self.cases.by_outcome):

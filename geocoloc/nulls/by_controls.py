@@ -222,6 +222,10 @@ class _Relabelled(base.FittedNull):
                 if self.adjustments
                 else np.empty((len(member), 0))
             )
+            chance = (cases / sizes)[self.pool[members]]
+            if self.adjustments:
+                chance = self.adjustments[outcome].expected
+            expected = people * chance[member]
             member = member + members.start
             pool = self.pool[member]
             # Controls take the buffers of their pool's cases in turn.
@@ -234,7 +238,7 @@ class _Relabelled(base.FittedNull):
             tables.append(
                 Units(
                     1.0 * people * self.is_case[member],
-                    people * (cases / sizes)[pool],
+                    expected,
                     np.where(matched, np.inf, people),
                     pool,
                     terms,

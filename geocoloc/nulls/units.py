@@ -12,9 +12,9 @@ class Units(NamedTuple):
     which serve as their controls (Baddeley and others 2014), so each keeps its own exposure.
     """
 
-    count: Floats
+    cases: Floats
     expected: Floats
-    people: Floats  # Of whom `count` are cases. Infinite where the count is Poisson.
+    people: Floats  # Of whom `cases` are ill. Infinite where the count is Poisson.
     stratum: Ints
     covariates: Floats  # A column for each term.
     xy: Floats

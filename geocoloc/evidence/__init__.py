@@ -1,0 +1,1 @@
+"""From significant rules to findings: the background, placebo inventories, grades and sizes."""

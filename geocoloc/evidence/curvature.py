@@ -1,0 +1,142 @@
+"""Solving with B'WB + Q, the curvature of the background's penalised likelihood.
+
+B has sparse columns (the two fields and the strata) and a few dense ones (covariates and doses).
+The first are factored by SuperLU, and the rest join by their Schur complement.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from geocoloc.core.arrays import Floats, Ints
+
+FLAT = 1e-6  # The precision of a prior that is meant to say nothing.
+
+
+class SparseFactor:
+    """A factored positive definite matrix. Pickling keeps the matrix, and factors it again."""
+
+    def __init__(self, matrix: sparse.csc_array, ordering: str = "NATURAL") -> None:
+        self._arguments = matrix, ordering
+        self.lu = splu(matrix, ordering, 0, relax=1, panel_size=4, options={"SymmetricMode": True})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    def log_determinant(self) -> float:
+        return float(np.log(np.abs(self.lu.U.diagonal())).sum())
+
+
+class Field:
+    """The sparse columns: for each cell a smooth term and a noise term, and each stratum's level.
+
+    They are numbered in an order that keeps the factors sparse. Rows of one cell and stratum form
+    a group, and share a row of `design`.
+    """
+
+    def __init__(self, cell: Ints, stratum: Ints, neighbours: Ints) -> None:
+        self.cell, self.cells = cell, int(cell.max()) + 1
+        stratum = np.unique(stratum, return_inverse=True)[1]
+        self.group, keys = pd.factorize(stratum * self.cells + cell)
+        of_stratum, of_cell = np.divmod(keys, self.cells)
+        self.size = 2 * self.cells + int(stratum.max()) + 1
+        design = self._rows(
+            np.column_stack([of_cell, self.cells + of_cell, 2 * self.cells + of_stratum]), [1, 1, 1]
+        )
+        # The intrinsic autoregression, made proper by a vanishing ridge.
+        own = np.arange(self.cells)[:, None]
+        smooth = sparse.vstack([self._rows(neighbours, [1, -1]), self._rows(own, [FLAT**0.5])])
+        noise = self._rows(self.cells + own, [1])
+        levels = self._rows(np.arange(2 * self.cells, self.size)[:, None], [FLAT**0.5])
+        order = _elimination_order(sparse.vstack([design, smooth, noise, levels]))
+        self.design = sparse.csr_array(design[:, order])
+        self._roots = [sparse.csr_array(root)[:, order] for root in (smooth, noise, levels)]
+        self._priors = [sparse.csc_array(root.T @ root) for root in self._roots]
+        self._totals = sparse.csr_array((np.ones(len(cell)), (self.group, np.arange(len(cell)))))
+
+    def _rows(self, columns: Ints, values: list[float]) -> sparse.csr_array:
+        ends = np.arange(len(columns) + 1) * len(values)
+        data = np.tile(np.array(values, dtype=float), len(columns))
+        return sparse.csr_array((data, columns.ravel(), ends), shape=(len(columns), self.size))
+
+    def prior(self, spread: Floats) -> sparse.csc_array:
+        """Q, for the standard deviations of the smooth field and of the noise."""
+        smooth, noise, levels = self._priors
+        return smooth / spread[0] ** 2 + noise / spread[1] ** 2 + levels
+
+    def prior_noise(self, spread: Floats, rng: np.random.Generator, count: int) -> Floats:
+        """Columns whose covariance is Q."""
+        noise = np.zeros((self.size, count))
+        for root, deviation in zip(self._roots, [*spread, 1], strict=True):
+            noise += root.T @ rng.standard_normal((root.shape[0], count)) / deviation
+        return noise
+
+    def times(self, coefficients: Floats) -> Floats:
+        """B b."""
+        by_row: Floats = (self.design @ coefficients)[self.group]
+        return by_row
+
+    def totals(self, values: Floats) -> Floats:
+        """B' v."""
+        totals: Floats = self.design.T @ (self._totals @ values)
+        return totals
+
+    def factor(self, weight: Floats, prior: sparse.csc_array) -> SparseFactor:
+        """B'WB + Q for these columns."""
+        weighted = self.design.copy()
+        weighted.data *= np.repeat(self._totals @ weight, 3)
+        return SparseFactor(sparse.csc_array(self.design.T @ weighted + prior))
+
+
+def _elimination_order(rows: sparse.csr_array) -> Ints:
+    """Minimum degree, with the columns that meet most others last, as they would slow it down."""
+    pattern = sparse.csc_array(rows.T @ rows)
+    crowded = np.diff(pattern.indptr) > 10 * np.sqrt(pattern.shape[0])
+    rest = np.flatnonzero(~crowded)
+    position = SparseFactor(sparse.csc_array(pattern[rest][:, rest]), "MMD_AT_PLUS_A").lu.perm_c
+    return np.concatenate([rest[np.argsort(position)], np.flatnonzero(crowded)])
+
+
+class Curvature:
+    """B'WB + Q for the field and some dense columns, which follow it in every vector."""
+
+    def __init__(
+        self, field: Field, factor: SparseFactor, weight: Floats, dense: Floats, ridge: Floats
+    ) -> None:
+        self.field, self.factor, self.weight, self.dense = field, factor, weight, dense
+        weighted = dense * weight[:, None]
+        crossed = field.totals(weighted)
+        self._reduced = factor.lu.solve(crossed) if dense.shape[1] else crossed
+        self._schur = dense.T @ weighted + np.diag(ridge) - crossed.T @ self._reduced
+        self.covariance = np.linalg.inv(self._schur)  # Of the dense columns' coefficients.
+
+    def log_determinant(self) -> float:
+        return self.factor.log_determinant() + float(np.linalg.slogdet(self._schur)[1])
+
+    def totals(self, values: Floats) -> Floats:
+        """B' v."""
+        return np.concatenate([self.field.totals(values), self.dense.T @ values])
+
+    def times(self, coefficients: Floats) -> Floats:
+        """B b."""
+        size = self.field.size
+        by_row: Floats = self.field.times(coefficients[:size])
+        return by_row + self.dense @ coefficients[size:] if self.dense.shape[1] else by_row
+
+    def solve(self, vectors: Floats) -> Floats:
+        """(B'WB + Q)⁻¹ v."""
+        top, bottom = np.split(vectors, [self.field.size])
+        dense = self.covariance @ (bottom - self._reduced.T @ top)
+        return np.concatenate([self.factor.lu.solve(top) - self._reduced @ dense, dense])
+
+    def variance(self, exposures: Floats) -> Floats:
+        """x'Px for each column x, where P = W − WB(B'WB + Q)⁻¹B'W."""
+        weighted = exposures * self.weight[:, None]
+        totals = self.totals(weighted)
+        variance: Floats = np.einsum("ij,ij->j", exposures, weighted) - np.einsum(
+            "ij,ij->j", totals, self.solve(totals)
+        )
+        return variance
