@@ -94,7 +94,7 @@ def adjust(
         (np.zeros((len(observed), 0)),),
         lambda state, batch, answer: (np.hstack([state[0], answer]),),
     )
-    scores = _scores(observed, mean, precision)
+    scores = deviance_scores(observed, mean, precision)
     lower = [
         np.searchsorted(np.sort(each), own * (1 - TIE))
         for each, own in zip(highest, scores, strict=True)
@@ -152,7 +152,8 @@ def _score(value: float, mean: float, precision: float) -> float:
 
 
 @kernel
-def _scores(values: Floats, mean: Floats, precision: Floats) -> Floats:
+def deviance_scores(values: Floats, mean: Floats, precision: Floats) -> Floats:
+    """The score of each value. All three are shaped (data sets, tests)."""
     scores = np.empty_like(values)
     for n in range(values.shape[0]):
         for test in range(values.shape[1]):
@@ -164,11 +165,12 @@ def _highest_in_batch(
     engine: Engine, batch: range, context: tuple[Selection, Floats, Floats]
 ) -> Floats:
     family, mean, precision = context
-    return _highest_scores(engine.simulate(batch, family), mean, precision)
+    return highest_scores(engine.simulate(batch, family), mean, precision)
 
 
 @kernel
-def _highest_scores(values: Floats, means: Floats, precisions: Floats) -> Floats:
+def highest_scores(values: Floats, means: Floats, precisions: Floats) -> Floats:
+    """The highest score in each column of values, under each row of means and precisions."""
     highest = np.zeros((len(means), values.shape[1]))
     for n in range(len(means)):
         for test in range(len(values)):
