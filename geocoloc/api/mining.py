@@ -33,6 +33,7 @@ def mine_rules(
     alpha: float = Settings.alpha,
     min_support: float = Settings.min_support,
     poisson_below: float = Settings.poisson_below,
+    placebos: int = Settings.placebos,
     seed: int | None = None,
     drop_early: bool = Settings.drop_early,
     keep_simulations: int = Settings.keep_simulations,
@@ -71,6 +72,8 @@ def mine_rules(
     poisson_below
         The calibrated method gives a rule with fewer expected cases at least the variance of a
         Poisson count, so that chance overlaps of a sliver do not drown real effects.
+    placebos
+        How many moved and how many swapped inventories grade the findings. 0 makes none.
     seed
         Makes the result repeatable, on any number of workers. One is drawn if none is given.
     drop_early
@@ -89,7 +92,7 @@ def mine_rules(
     Returns
     -------
     Result
-        Its `rules` has a row for each combination and outcome.
+        Its `findings` has a row for each separate effect, and its `rules` for each combination.
     """
     with gathering() as notes:
         inputs = Inputs(
@@ -99,6 +102,7 @@ def mine_rules(
             planar=inputs.planar,
             seed=saved_seed(checkpoint, seed),
             poisson_below=poisson_below,
+            placebos=placebos,
             spacing=spacing,
             method=method,
             randomize=randomize,

@@ -42,6 +42,7 @@ class Settings:
     seed: int = 0
     drop_early: bool = True
     keep_simulations: int = 500
+    placebos: int = 99
 
     @property
     def counts_cases(self) -> bool:
@@ -73,6 +74,8 @@ def resolve(
         simulations = _PAPER_SIMULATIONS if given.method == "paper" else given.simulations
     runs = whole_number("simulations", simulations, 1)
     limits.SIMULATIONS.check(runs, "The study asks for", "Lower `simulations`.")
+    placebos = whole_number("placebos", given.placebos, 0)
+    limits.SIMULATIONS.check(placebos, "The study's placebos come to", "Lower `placebos`.")
     if not isinstance(given.alpha, Real) or not 0 < float(given.alpha) < 1:
         raise InputError(f"alpha is {given.alpha!r}. Give a number between 0 and 1, such as 0.05.")
     return replace(
@@ -87,6 +90,7 @@ def resolve(
         seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
         drop_early=_flag("drop_early", given.drop_early),
         keep_simulations=whole_number("keep_simulations", given.keep_simulations, 0),
+        placebos=placebos if given.counts_cases else 0,
     )
 
 

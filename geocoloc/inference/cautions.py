@@ -39,6 +39,11 @@ def few_simulations(settings: Settings) -> None:
             f"{settings.alpha:g}, so nothing can be significant. Use at least "
             f"{np.ceil(1 / settings.alpha - 1):.0f} simulations."
         )
+    if settings.placebos and 1 / (settings.placebos + 1) > settings.alpha:
+        note(
+            f"With {plural(settings.placebos, 'placebo')} no finding can earn a grade at alpha = "
+            f"{settings.alpha:g}. Use at least {np.ceil(1 / settings.alpha - 1):.0f} `placebos`."
+        )
 
 
 def unmoved_features(features: list[str], records: Records) -> None:

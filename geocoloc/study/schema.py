@@ -101,6 +101,7 @@ class Test(Table):
     alpha: float | None = None
     min_support: float | None = None
     poisson_below: float | None = None
+    placebos: int | None = None
     seed: int | None = None
     drop_early: bool | None = None
     keep_simulations: int | None = None

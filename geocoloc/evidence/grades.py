@@ -1,0 +1,122 @@
+"""The grades of evidence, and the placebo tests that earn them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.notes import note
+from geocoloc.engine.candidates import (
+    Candidates,
+    Tree,
+    combinations,
+    every_candidate,
+    occurring_candidates,
+)
+from geocoloc.engine.runner import Runner
+from geocoloc.engine.simulation import TIE, Engine, stream
+from geocoloc.errors import LimitError
+from geocoloc.evidence.placebos import Moved, NoPlacebos, Swapped
+from geocoloc.evidence.scores import Scorer
+from geocoloc.grid.cover import cover_of
+
+GRADES = ["excess", "places", "features"]
+KINDS = ["moved", "swapped"]
+_BATCH = 3
+# Listing the combinations that occur costs more than carrying this many times as many.
+_WORTH_LISTING = 20
+
+Family = tuple[Candidates, Tree]
+
+
+def grade(p_background: float, p_moved: float, p_swapped: float, alpha: float) -> int:
+    """The place among `GRADES` that a significant rule earns. An empty p-value earns nothing."""
+    if not (p_background <= alpha and p_moved <= alpha):
+        return 0
+    return 2 if p_swapped <= alpha else 1
+
+
+def placebo_p_value(highest: Floats, score: float) -> float:
+    """The share of the placebos, with the real inventory among them, that reach a score."""
+    if not len(highest):
+        return np.nan
+    return float(((highest >= score * (1 - TIE)).sum() + 1) / (len(highest) + 1))
+
+
+class PlaceboTests:
+    """Scores a study's placebo inventories against any of its backgrounds."""
+
+    def __init__(self, runner: Runner, scorers: list[Scorer], expected: list[Floats]) -> None:
+        self._runner, self._engine = runner, runner.engine
+        self._units = [each.grid for each in scorers], expected
+        self._kinds: dict[str, Moved | Swapped] = {}
+
+    def highest(
+        self, kind: str, scorers: list[Scorer], rule: Ints, score: float, label: str
+    ) -> Floats:
+        """Each placebo's highest score, until enough have reached this one. It may be empty."""
+        settings = self._engine.settings
+        if not settings.placebos:
+            return np.empty(0)
+        # With this many as high, p passes alpha whatever the rest do (Besag and Clifford 1991).
+        fatal = max(1, int(settings.alpha * (settings.placebos + 1) + 1e-9))
+
+        def reached(highest: Floats) -> Ints:
+            return np.cumsum(highest >= score * (1 - TIE))
+
+        try:
+            placebos = self._placebos(kind)
+            placebos.check(rule[rule >= 0])
+            for scorer in scorers:
+                scorer.prepare()
+            (highest,) = self._runner.fold(
+                f"{kind.capitalize()} placebos{label}",
+                _highest_in_batch,
+                [
+                    range(n, min(n + _BATCH, settings.placebos))
+                    for n in range(0, settings.placebos, _BATCH)
+                ],
+                (placebos, scorers, self._family),
+                (np.zeros(0),),
+                lambda state, batch, answer: (np.append(state[0], answer),),
+                until=lambda state: bool((reached(state[0]) >= fatal).any()),
+            )
+        except (NoPlacebos, LimitError) as reason:
+            note(f"`p_{kind}` is empty, and earns no grade: {str(reason).rstrip('.')}.")
+            return np.empty(0)
+        return highest[: np.searchsorted(reached(highest), fatal) + 1]
+
+    def _placebos(self, kind: str) -> Moved | Swapped:
+        if kind not in self._kinds:
+            engine = self._engine
+            self._kinds[kind] = (
+                Moved(engine, *self._units) if kind == "moved" else Swapped(engine.sources.records)
+            )
+        return self._kinds[kind]
+
+    @cached_property
+    def _family(self) -> Family | None:
+        """Every combination, for all placebos, unless far fewer occur."""
+        real, size = self._engine.candidates, self._engine.settings.max_size
+        if combinations(real.features, 1, size) > min(_WORTH_LISTING * len(real.parent), 300_000):
+            return None
+        return _with_tree(every_candidate(real.features, size))
+
+
+def _with_tree(candidates: Candidates) -> Family:
+    return candidates, candidates.tree(np.arange(len(candidates.parent)))
+
+
+def _highest_in_batch(
+    engine: Engine, batch: range, context: tuple[Moved | Swapped, list[Scorer], Family | None]
+) -> Floats:
+    placebos, scorers, family = context
+    highest = np.zeros(len(batch))
+    for n, number in enumerate(batch):
+        records = placebos.draw(stream(engine.settings.seed, number, placebos.key))
+        cover = cover_of(engine.sources._replace(records=records), engine.spacing)
+        if len(cover.labels):
+            features, size = engine.candidates.features, engine.settings.max_size
+            rules = family or _with_tree(occurring_candidates(cover, features, size, 1))
+            highest[n] = max(scorer.highest(cover, *rules) for scorer in scorers)
+    return highest

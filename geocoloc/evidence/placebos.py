@@ -1,0 +1,182 @@
+"""Placebo inventories: would sources that we invent have scored as well?
+
+The background is never quite right, so the real map itself says how high a score chance gives.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.compiled import kernel
+from geocoloc.engine.simulation import Engine, Stream, stream
+from geocoloc.evidence.footprints import UnitGrid
+from geocoloc.grid.shapes import FEATURE_FIELDS
+from geocoloc.grid.tiles import grid_indices
+
+_NEAREST, _FURTHEST = 3, 15  # In typical radii.
+_CHOICES = 64
+_MISMATCH = 0.2  # A place is e times less likely for each such step in log expected cases.
+_HARDLY_ANY = 0.1  # Expected cases.
+_WIND_FIELDS = ["wind", "downwind_x", "downwind_y"]
+
+
+class NoPlacebos(Exception):
+    """A kind of placebo cannot be made. The message says why."""
+
+
+def sites_of(records: Records) -> tuple[Ints, Ints]:
+    """Each record's site, and for each site the record that best stands for its place."""
+    keys = pd.DataFrame(
+        {name: records[name] for name in ("x", "y", "half_width", "half_height", "dimension")}
+    )
+    site = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    by_wind = np.argsort(-records["wind"], kind="stable")
+    return site, by_wind[np.unique(site[by_wind], return_index=True)[1]]
+
+
+class Swapped:
+    """The sites stay, and their whole lists of releases are permuted, within a kind of geometry."""
+
+    name, key = "swapped", Stream.SWAPPED
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._site, first = sites_of(records)
+        self._places = records[first]
+
+    def check(self, rule: Ints) -> None:
+        """Refuse a rule about which swapping can ask nothing."""
+        labels, kinds = self._records["label"], self._places["dimension"]
+        sites = pd.Series(self._site).groupby(labels).nunique()
+        if len(sites) == 1:
+            raise NoPlacebos("there is only one feature")
+        if (sites == 1).all():
+            raise NoPlacebos("each feature is released at only one site")
+        if all(
+            sites[label] == np.isin(kinds, kinds[self._site[labels == label]]).sum()
+            for label in rule
+        ):
+            raise NoPlacebos("every site of their kind releases these features")
+
+    def draw(self, rng: np.random.Generator) -> Records:
+        """The records of one placebo."""
+        kinds = self._places["dimension"]
+        other = np.empty(len(kinds), int)
+        other[np.argsort(kinds, kind="stable")] = np.argsort(kinds + rng.random(len(kinds)) / 2)
+        records = self._places.take(other[self._site])
+        for field, _ in FEATURE_FIELDS:
+            records[field] = self._records[field]
+        records["wind"] *= self._records["wind"] > 0
+        return records
+
+
+class _Destinations(NamedTuple):
+    xy: Floats
+    choices: Ints  # For each site.
+    log_weight: Floats
+
+
+class Moved:
+    """Each site, with all that it releases, goes where the null expects as many cases around it."""
+
+    name, key = "moved", Stream.MOVED
+
+    def __init__(self, engine: Engine, grids: list[UnitGrid], expected: list[Floats]) -> None:
+        records = self._records = engine.sources.records
+        self._site, first = sites_of(records)
+        places = records[first]
+        xy = np.column_stack([places["x"], places["y"]])
+        reach = records["radius"] + np.minimum(records["half_width"], records["half_height"])
+        radius = max(float(np.median(reach)), engine.spacing)
+        people = _expected_by_square(grids, expected, engine.spacing, radius / 3)
+        self._to = _destinations(
+            xy, *people, radius, stream(engine.settings.seed, 0, Stream.DESTINATIONS)
+        )
+        self._windy = places[places["wind"] > 0]
+        if len(self._windy):
+            self._station = KDTree(xy[places["wind"] > 0]).query(self._to.xy)[1]
+
+    def check(self, rule: Ints) -> None:
+        """Any rule's sources can move."""
+
+    def draw(self, rng: np.random.Generator) -> Records:
+        """The records of one placebo."""
+        xy, choices, log_weight = self._to
+        chosen = (log_weight + rng.gumbel(size=log_weight.shape)).argmax(axis=1)
+        place = choices[np.arange(len(choices)), chosen][self._site]
+        records = self._records.copy()
+        records["x"], records["y"] = xy[place].T
+        if len(self._windy):  # The nearest real site knows the wind there.
+            blown = records["wind"] > 0
+            for field in _WIND_FIELDS:
+                records[field][blown] = self._windy[field][self._station[place[blown]]]
+        return records
+
+
+def _expected_by_square(
+    grids: list[UnitGrid], expected: list[Floats], spacing: float, side: float
+) -> tuple[Floats, Floats, float]:
+    """The centre of each square in which the null expects cases, their number, and its side."""
+    steps, squares, cases = max(1, round(side / spacing)), [], []
+    for grid, each in zip(grids, expected, strict=True):
+        values = grid.spread(each[:, None])[:, 0]
+        squares.append(grid_indices(grid.keys)[values > 0] // steps @ [1, 1j])
+        cases.append(values[values > 0])
+    square, corners = pd.factorize(np.concatenate(squares))
+    centres = (np.column_stack([corners.real, corners.imag]) * steps + (steps - 1) / 2) * spacing
+    return centres, np.bincount(square, np.concatenate(cases)), steps * spacing
+
+
+def _destinations(
+    sites: Floats,
+    squares: Floats,
+    cases: Floats,
+    side: float,
+    radius: float,
+    rng: np.random.Generator,
+) -> _Destinations:
+    nearest = min(_NEAREST * radius, np.hypot(*np.ptp(squares, axis=0)) / 4)
+    if nearest < 0.75 * radius:
+        raise NoPlacebos("the buffers are so large that the map has no room to move them")
+    # Busy places are few, but most sites need one, so they are favoured among the candidates.
+    appeal = np.sqrt(cases + cases.mean() / 10)
+    count = int(np.clip(6 * len(sites), 4000, 30_000))
+    xy = squares[rng.choice(len(squares), count, p=appeal / appeal.sum())]
+    xy = xy + side * (rng.random((count, 2)) - 0.5)
+    people = KDTree(squares)
+
+    def around(places: Floats) -> Floats:
+        pairs = KDTree(places).sparse_distance_matrix(people, radius, output_type="ndarray")
+        near = cases[pairs["j"]] * np.cos(np.pi / 2 * pairs["v"] / radius) ** 2
+        return np.asarray(np.log(np.bincount(pairs["i"], near, len(places)) + _HARDLY_ANY))
+
+    choices, mismatch = _best_matches(
+        sites, around(sites), xy, around(xy), nearest, _FURTHEST * radius
+    )
+    return _Destinations(xy, choices, -mismatch / _MISMATCH)
+
+
+@kernel
+def _best_matches(
+    sites: Floats, theirs: Floats, xy: Floats, crowding: Floats, nearest: float, furthest: float
+) -> tuple[Ints, Floats]:
+    """For each site, the places that differ least in crowding. Going too far counts against one."""
+    choices, mismatch = (
+        np.zeros((len(sites), _CHOICES), np.int64),
+        np.full((len(sites), _CHOICES), 1e6),
+    )
+    for site in range(len(sites)):
+        worst = 0
+        for place in range(len(xy)):
+            gap = abs(crowding[place] - theirs[site])
+            if gap >= mismatch[site, worst]:
+                continue
+            away = np.hypot(xy[place, 0] - sites[site, 0], xy[place, 1] - sites[site, 1])
+            gap += np.log(away / furthest) if away > furthest else 1e3 * (away < nearest)
+            if gap < mismatch[site, worst]:
+                choices[site, worst], mismatch[site, worst] = place, gap
+                worst = mismatch[site].argmax()
+    return choices, mismatch
