@@ -1,0 +1,36 @@
+"""Does a combination add to its parts? This is the paper's "catalyst"."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.special import ndtr
+
+from geocoloc.core.arrays import Floats
+from geocoloc.evidence.background import Background
+
+# Without a flexible dose for each part, a rule that only marks the core of one plume would pass.
+_POWERS = [0.5, 1, 2, 3]
+_POWERS_OF_COMBINATIONS = [1, 2]
+
+
+def synergy_p_value(
+    background: Background, dose: Callable[[Sequence[int], float], Floats], rule: list[int]
+) -> float:
+    """A one-sided likelihood-ratio test of the whole rule, given its parts, whose risks multiply.
+
+    The parts are each feature, and each combination that lacks just one of them.
+    """
+    if len(rule) < 2:
+        return np.nan
+    terms = [dose([feature], power) for feature in rule for power in _POWERS]
+    if len(rule) > 2:
+        terms += [
+            dose(part, power)
+            for part in combinations(rule, len(rule) - 1)
+            for power in _POWERS_OF_COMBINATIONS
+        ]
+    parts = background.with_terms(np.column_stack(terms))
+    whole = parts.with_dose(dose(rule, 1))
+    root = np.sqrt(2 * max(whole.objective - parts.objective, 0))
+    return float(ndtr(-np.sign(whole.coefficients[-1]) * root))
