@@ -8,6 +8,7 @@ from geocoloc.api.result import Result
 from geocoloc.core.settings import Settings
 from geocoloc.engine.checkpoint import Checkpoint
 from geocoloc.engine.runner import running
+from geocoloc.evidence.models import Models
 from geocoloc.inference.design import Inputs, design_study
 from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike
@@ -26,6 +27,7 @@ class Execution(NamedTuple):
 def analyse(inputs: Inputs, settings: Settings, execution: Execution, notes: list[str]) -> Result:
     """The result of a study. `notes` is the list that the caller is gathering."""
     design = design_study(inputs, settings)
+    models = Models(design.engine)
     jobs, client, checkpoint, progress = execution
     with (
         nullcontext() if checkpoint is None else Checkpoint(checkpoint, design.engine) as ledger,
@@ -33,9 +35,11 @@ def analyse(inputs: Inputs, settings: Settings, execution: Execution, notes: lis
             design.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
         ) as runner,
     ):
-        run = mine(design, runner)
+        run = mine(design, models, runner)
     stations = inputs.stations
     if stations is not None:
         stations = project(stations, design.sources.crs).reset_index(drop=True)
     every_note = list(dict.fromkeys([*design.earlier_notes, *notes]))
-    return Result(replace(run, notes=every_note, stations=stations, study=inputs.study), design)
+    return Result(
+        replace(run, notes=every_note, stations=stations, study=inputs.study), design, models
+    )

@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats
+from geocoloc.core.notes import note
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
+from geocoloc.evidence import covariates
+from geocoloc.evidence.models import Models
 from geocoloc.export import layers, report, store, wording, working_folder
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
 from geocoloc.inference.power import estimate_power
 from geocoloc.plot import charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
-from geocoloc.results import tables
+from geocoloc.results import evidence_tables, tables
 from geocoloc.results.record import Rule, RunRecord
 
 if TYPE_CHECKING:
@@ -33,9 +36,11 @@ class Result:
     the first row. `outcome` is needed only where a study has several.
     """
 
-    def __init__(self, run: RunRecord, design: Design | None = None) -> None:
+    def __init__(
+        self, run: RunRecord, design: Design | None = None, models: Models | None = None
+    ) -> None:
         self._run = run
-        self._design = design  # It holds the cases, so it is never saved.
+        self._design, self._models = design, models  # They hold the cases, so are never saved.
 
     def __repr__(self) -> str:
         return self.summary()
@@ -46,6 +51,26 @@ class Result:
     def summary(self) -> str:
         """The findings and the notes, in a few lines of text."""
         return wording.summary(self._run)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """A row for each separate effect, with its grade of `evidence`, its size and its tests.
+
+        It is empty where nothing is significant.
+        """
+        if self._run.evidence is None:
+            note("Findings come only from the calibrated test of rules, in geocoloc 1.1 or later.")
+        return self._run.findings[evidence_tables.COLUMNS].copy()
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """Each covariate's log relative risk, or log odds ratio, for one of its own units.
+
+        `estimate`, `std_error` and `dispersion` are from the plain regression. The `background_`
+        columns allow for the map's unevenness too. It is empty where there are no covariates.
+        """
+        table = self._run.covariates
+        return pd.DataFrame(columns=covariates.COLUMNS) if table is None else table.copy()
 
     @cached_property
     def rules(self) -> pd.DataFrame:

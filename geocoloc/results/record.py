@@ -14,6 +14,7 @@ from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.grid.shapes import shapes_of
+from geocoloc.results.evidence_tables import Evidence, findings_table
 
 Rule = str | Sequence[str]
 
@@ -35,6 +36,8 @@ class RunRecord:
     notes: list[str] = field(default_factory=list)
     stations: gpd.GeoDataFrame | None = None
     study: dict[str, Any] | None = None  # The study file's settings, and its inputs' checksums.
+    evidence: Evidence | None = None  # Only the calibrated test of rules has any.
+    covariates: pd.DataFrame | None = None
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
     @property
@@ -44,6 +47,15 @@ class RunRecord:
     @property
     def name_column(self) -> str:
         return "antecedent" if self.settings.find == "rules" else "pattern"
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The findings, each with its `row` of the table and its `score`."""
+        return findings_table([]) if self.evidence is None else self.evidence.findings
+
+    def finding_at(self, row: int) -> int | None:
+        """The number of the finding that this row of the table is, if it is one."""
+        return next(iter(self.findings.index[self.findings["row"] == row]), None)
 
     def features_in(self, row: int) -> list[str]:
         """The features of one row of the table."""
@@ -73,7 +85,9 @@ class RunRecord:
         return self.simulated[row]
 
     def leading_rows(self, most: int) -> list[int]:
-        """The groups' leaders; failing groups, the significant rows; failing those, the best."""
+        """The findings; failing those the groups' leaders, the significant rows, or the best."""
+        if len(self.findings):
+            return list(self.findings["row"][:most])
         table = self.table
         chosen = table[table["significant"]] if table["significant"].any() else table
         if chosen["group"].notna().any():

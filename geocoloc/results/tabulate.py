@@ -9,11 +9,15 @@ from geocoloc.core.arrays import Ints, Texts
 from geocoloc.core.notes import note
 from geocoloc.engine.candidates import combinations
 from geocoloc.engine.runner import Runner
+from geocoloc.evidence.covariates import covariate_table
+from geocoloc.evidence.findings import find
+from geocoloc.evidence.models import Models
 from geocoloc.grid.cover import covered_points
 from geocoloc.inference import cautions, max_t, paper
 from geocoloc.inference.design import Design, family_of
 from geocoloc.reading.names import joined
 from geocoloc.results.disclosure import shareable
+from geocoloc.results.evidence_tables import Evidence, evidence_tables
 from geocoloc.results.record import RunRecord
 
 STATISTICS = [
@@ -29,7 +33,7 @@ STATISTICS = [
 ]
 
 
-def mine(design: Design, runner: Runner) -> RunRecord:
+def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
     """Measure the real data, test it against simulations, and write the table."""
     engine, settings = design.engine, design.engine.settings
     family = engine.select(family_of(design))
@@ -70,6 +74,9 @@ def mine(design: Design, runner: Runner) -> RunRecord:
     row = np.full(len(observed), -1)
     row[listed] = np.arange(len(listed))
     simulated = dict(zip(row[test.recorded].tolist(), test.simulated, strict=True))
+    evidence = None
+    if settings.counts_cases:
+        evidence = _weigh(design, models, runner, table, row.reshape(-1, engine.outcomes))
     backdrop = (
         None if design.backdrop is None else design.backdrop[["geometry"]].reset_index(drop=True)
     )
@@ -87,7 +94,22 @@ def mine(design: Design, runner: Runner) -> RunRecord:
         backdrop,
         counts,
         facts_of(design),
+        evidence=evidence,
+        covariates=None if engine.cases is None else covariate_table(models),
     )
+
+
+def _weigh(
+    design: Design, models: Models, runner: Runner, table: pd.DataFrame, row_of: Ints
+) -> Evidence:
+    """Go on from the significant rules to the findings."""
+    findings = []
+    if table["significant"].any():
+        runner.engine.forget()
+        rule, outcome = np.argwhere(row_of == 0)[0].tolist()
+        significant = np.append(table["significant"], False)[row_of.T]
+        findings = find(runner, models, significant, (rule, outcome))
+    return evidence_tables(findings, table, row_of, design.sources.crs)
 
 
 def _names(members: Ints, features: list[str]) -> Texts:

@@ -1,0 +1,193 @@
+"""One effect, one finding: rules are chosen stepwise, each given those before it."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.core.arrays import Bools, Floats
+from geocoloc.core.notes import note
+from geocoloc.engine.runner import Runner
+from geocoloc.evidence import grades
+from geocoloc.evidence.alternatives import fits_in_place
+from geocoloc.evidence.background import Background, NoFit
+from geocoloc.evidence.footprints import UnitGrid
+from geocoloc.evidence.models import Models
+from geocoloc.evidence.places import places_of
+from geocoloc.evidence.relative_risk import RelativeRisk, relative_risk, with_effect
+from geocoloc.evidence.scores import Scorer, leading, simulate_reference
+from geocoloc.evidence.synergy import synergy_p_value
+
+MOST_FINDINGS = 10
+_SHORTLIST = 32
+_MOST_RIVALS = 300
+# In twice the log-likelihood: what a further feature must gain, and what counts as about as good.
+_PRICE_OF_A_FEATURE = 4.0
+_ABOUT_AS_GOOD = 7.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A rule, by its candidate and outcome, and all that was learnt of it."""
+
+    rule: int
+    outcome: int
+    grade: int = 0
+    score: float = np.nan
+    size: RelativeRisk = field(default_factory=RelativeRisk)
+    p_values: dict[str, float] = field(default_factory=dict)
+    placebos: dict[str, Floats] = field(default_factory=dict)  # Each one's highest score, by kind.
+    places: pd.DataFrame | None = None
+    alternatives: pd.DataFrame | None = None
+
+
+def find(
+    runner: Runner, models: Models, significant: Bools, first: tuple[int, int]
+) -> list[Finding]:
+    """The findings among the significant rules, which are marked by outcome and candidate.
+
+    Without a background there is only the `first` rule of the table, with no grade.
+    """
+    findings: list[Finding] = []
+    try:
+        search = Search(runner, models)
+        while len(findings) < MOST_FINDINGS and (finding := search.next(significant, findings)):
+            findings.append(finding)
+    except NoFit as reason:
+        what = "no further finding was sought" if findings else "no finding has a grade or a size"
+        note(f"The background could not be fitted, so {what}: {reason}.")
+    if len(findings) == MOST_FINDINGS:
+        note(
+            f"The search stopped at {MOST_FINDINGS} findings. So many suggest a missing covariate."
+        )
+    return findings or [Finding(*first)]
+
+
+class Search:
+    """The backgrounds of a study's outcomes, with the findings so far in them."""
+
+    def __init__(self, runner: Runner, models: Models) -> None:
+        engine = self._engine = runner.engine
+        self._models, self._members = models, engine.candidates.members
+        self._tree = engine.candidates.tree(np.arange(len(self._members)))
+        backgrounds = [models.background(outcome) for outcome in range(engine.outcomes)]
+        self._scorers = [
+            Scorer(background, UnitGrid.of(units, engine), engine, outcome)
+            for outcome, (background, units) in enumerate(
+                zip(backgrounds, models.units, strict=True)
+            )
+        ]
+        self._reference = simulate_reference(runner, self._scorers, self._tree)
+        self._placebos = grades.PlaceboTests(
+            runner, self._scorers, [units.expected for units in models.units]
+        )
+
+    def next(self, significant: Bools, earlier: list[Finding]) -> Finding | None:
+        """The next finding, if any, which then joins its background."""
+        engine, open_rules = self._engine, significant.copy()
+        for each in earlier:
+            open_rules[each.outcome, each.rule] = False
+        leaders = [self._leader(scorer, open_rules[scorer.outcome]) for scorer in self._scorers]
+        outcome = int(np.argmax([score for score, _ in leaders]))
+        (score, leader), scorer = leaders[outcome], self._scorers[outcome]
+        if earlier and not self._stands_out(score):
+            return None
+        model = with_effect(scorer.background, self._dose(outcome, leader))
+        rivals = self.rivals(scorer, model, leader)
+        rule = self._choose(scorer, rivals[open_rules[outcome, rivals["rule"]]], leader, score)
+        if rule != leader:
+            model = with_effect(scorer.background, self._dose(outcome, rule))
+        finding = self.graded(rule, outcome, earlier)
+        places = places_of(engine, scorer, self._members[rule])
+        alternatives = about_as_good(rivals, rule)
+        more = {
+            "p_synergy": self._synergy(scorer.background, model, outcome, rule),
+            "p_without_top_place": float(self._reference.p_value(places.score_without_top)),
+        }
+        self._scorers = list(self._scorers)
+        self._scorers[outcome] = Scorer(model, scorer.grid, engine, outcome)
+        return replace(
+            finding,
+            size=relative_risk(model),
+            p_values=finding.p_values | more,
+            places=places.table,
+            alternatives=alternatives,
+        )
+
+    def graded(self, rule: int, outcome: int, earlier: list[Finding]) -> Finding:
+        """A significant rule's tests against the backgrounds as they stand, and its grade."""
+        members = self._members[rule]
+        score = float(self._scorers[outcome].of_rules(self._engine.cover, members[None])[0])
+        ceiling = earlier[-1].grade if earlier else len(grades.GRADES) - 1
+        label = f", finding {len(earlier) + 1}" if earlier else ""
+        placebos = {}
+        for earns, kind in enumerate(grades.KINDS, 1):
+            if earns > ceiling and len(earlier[-1].placebos[kind]):  # No grade is at stake.
+                placebos[kind] = earlier[-1].placebos[kind]
+            else:
+                placebos[kind] = self._placebos.highest(kind, self._scorers, members, score, label)
+        p_values = {"p_background": float(self._reference.p_value(score))}
+        p_values |= {
+            f"p_{kind}": grades.placebo_p_value(placebos[kind], score) for kind in placebos
+        }
+        grade = min(grades.grade(**p_values, alpha=self._engine.settings.alpha), ceiling)
+        return Finding(rule, outcome, grade, score, p_values=p_values, placebos=placebos)
+
+    def rivals(self, scorer: Scorer, model: Background, rule: int) -> pd.DataFrame:
+        """The fit of the rules whose excess goes once this one is in the model."""
+        explained = self._estimated(scorer) - self._estimated(
+            Scorer(model, scorer.grid, self._engine, scorer.outcome)
+        )
+        rules = leading(explained, _MOST_RIVALS)
+        rules = np.union1d(rules[explained[rules] > 0.2 * explained[rule]], [rule])
+        fit, risk = fits_in_place(model, (self._dose(scorer.outcome, each) for each in rules))
+        return pd.DataFrame({"rule": rules, "fit": fit, "relative_risk": risk})
+
+    def _choose(self, scorer: Scorer, rivals: pd.DataFrame, leader: int, score: float) -> int:
+        """The rival that fits best for its size. If the leader stands out, so must it."""
+        rules = rivals["rule"].to_numpy()
+        merit = rivals["fit"].to_numpy() - _PRICE_OF_A_FEATURE * self._engine.candidates.size[rules]
+        best = leading(merit, _SHORTLIST)
+        rules = rules[best[np.isfinite(merit[best])]]
+        if len(rules) and self._stands_out(score):
+            rules = rules[
+                self._stands_out(scorer.of_rules(self._engine.cover, self._members[rules]))
+            ]
+        return int(rules[0]) if len(rules) else leader
+
+    def _leader(self, scorer: Scorer, open_rules: Bools) -> tuple[float, int]:
+        """The best exact score among an outcome's open rules, and whose it is."""
+        if not len(rules := np.flatnonzero(open_rules)):
+            return -1.0, -1
+        rules = rules[leading(self._estimated(scorer)[rules], _SHORTLIST)]
+        scores = scorer.of_rules(self._engine.cover, self._members[rules])
+        return float(scores.max()), int(rules[scores.argmax()])
+
+    def _synergy(self, background: Background, model: Background, outcome: int, rule: int) -> float:
+        members = [int(label) for label in self._members[rule] if label >= 0]
+        return synergy_p_value(
+            replace(background, spread=model.spread), partial(self._models.dose, outcome), members
+        )
+
+    def _stands_out(self, scores: Floats | float) -> Bools:
+        return self._reference.p_value(scores) <= self._engine.settings.alpha
+
+    def _estimated(self, scorer: Scorer) -> Floats:
+        return scorer.estimated(
+            self._engine.cover, self._tree, self._reference.variance[scorer.outcome]
+        )
+
+    def _dose(self, outcome: int, rule: int) -> Floats:
+        return self._models.dose(outcome, self._members[rule])
+
+
+def about_as_good(rivals: pd.DataFrame, rule: int) -> pd.DataFrame:
+    """A rule and then its alternatives, with how much worse each fits than it does."""
+    own = rivals["rule"] == rule
+    fit = rivals["fit"].where(np.isfinite(rivals["fit"]))
+    table = rivals.assign(deviance=(fit[own].item() - fit).mask(own, 0.0)).drop(columns="fit")
+    close = fit >= min(fit.max() - _ABOUT_AS_GOOD, fit[own].item())
+    return pd.concat(
+        [table[own], table[close & ~own].sort_values("deviance", kind="stable")], ignore_index=True
+    )

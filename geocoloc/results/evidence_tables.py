@@ -1,0 +1,103 @@
+"""The findings of a run as plain tables, which can be saved."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geocoloc.core.arrays import Ints
+from geocoloc.evidence.findings import Finding
+from geocoloc.evidence.grades import GRADES
+from geocoloc.evidence.relative_risk import RelativeRisk
+
+COLUMNS = [
+    "antecedent",
+    "consequent",
+    "evidence",
+    *RelativeRisk._fields,
+    "p_adjusted",
+    "p_background",
+    "p_moved",
+    "p_swapped",
+    "p_synergy",
+    "places",
+    "p_without_top_place",
+    "alternatives",
+]
+_BOUNDS = ["west", "south", "east", "north"]
+
+
+class Evidence(NamedTuple):
+    """`row` is a row of the table of rules, and `finding` a row of `findings`."""
+
+    findings: pd.DataFrame  # The public columns, then row and score.
+    alternatives: pd.DataFrame  # finding, row, relative_risk, deviance. Each finding leads its own.
+    placebos: pd.DataFrame  # finding, kind, score: each placebo's highest.
+    places: gpd.GeoDataFrame  # finding, observed, expected, and a box. The strongest is first.
+
+
+def evidence_tables(
+    findings: list[Finding], table: pd.DataFrame, row_of: Ints, crs: CRS | None
+) -> Evidence:
+    """The tables of some findings. `row_of` has the row of each candidate and outcome, or −1."""
+    rows, alternatives, placebos, places = [], [], [], []
+    for number, finding in enumerate(findings):
+        row = int(row_of[finding.rule, finding.outcome])
+        values = {
+            **table.loc[row, ["antecedent", "consequent", "p_adjusted"]],
+            "evidence": GRADES[finding.grade],
+            **finding.size._asdict(),
+            **finding.p_values,
+            "row": row,
+            "score": finding.score,
+        }
+        if finding.alternatives is not None and finding.places is not None:
+            listed = with_rows(finding.alternatives, row_of[:, finding.outcome])
+            values |= {"alternatives": len(listed) - 1, "places": len(finding.places)}
+            alternatives += listed.assign(finding=number).to_dict("records")
+            places += finding.places.assign(finding=number).to_dict("records")
+        placebos += [
+            (number, kind, score) for kind, scores in finding.placebos.items() for score in scores
+        ]
+        rows.append(values)
+    patches = _typed(
+        places,
+        {"finding": int, "observed": float, "expected": float} | dict.fromkeys(_BOUNDS, float),
+    )
+    return Evidence(
+        findings_table(rows),
+        _typed(
+            alternatives, {"finding": int, "row": int, "relative_risk": float, "deviance": float}
+        ),
+        _typed(placebos, {"finding": int, "kind": str, "score": float}),
+        gpd.GeoDataFrame(
+            patches.drop(columns=_BOUNDS),
+            geometry=shapely.box(*patches[_BOUNDS].to_numpy().T),
+            crs=crs,
+        ),
+    )
+
+
+def findings_table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    """Rows of findings, with each column's type whether or not there are any."""
+    types: dict[str, object] = dict.fromkeys([*COLUMNS, "row", "score"], float)
+    types |= dict.fromkeys(COLUMNS[:3], str) | {
+        "places": "Int64",
+        "alternatives": "Int64",
+        "row": int,
+    }
+    return _typed(rows, types)
+
+
+def with_rows(alternatives: pd.DataFrame, row_of: Ints) -> pd.DataFrame:
+    """Alternatives by their row in the table of rules, in place of their candidate."""
+    listed = alternatives.assign(row=np.asarray(row_of)[alternatives["rule"]]).drop(columns="rule")
+    return listed[listed["row"] >= 0]
+
+
+def _typed(rows: Sequence[object], types: Mapping[str, object]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
