@@ -10,8 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geocoloc.api.effects import Effects
 from geocoloc.core.arrays import Floats
 from geocoloc.core.notes import note
+from geocoloc.core.units import Distance
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
 from geocoloc.evidence import covariates
@@ -135,6 +137,59 @@ class Result:
         engine = self._design.engine if self._design else None
         return tables.contributors(self._run, self._run.row_of(rule, outcome), engine)
 
+    def relative_risk(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.Series:
+        """A rule's risk at full exposure, allowing for the background.
+
+        A finding's is given the findings before it; any other rule's is with it alone in the model.
+        The best of many rules tends to overstate its own effect.
+
+        Returns
+        -------
+        Series
+            `relative_risk`, its 95% interval from `risk_low` to `risk_high`, and `excess_cases`.
+        """
+        return self._effects(rule, outcome).relative_risk()
+
+    def alternatives(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.DataFrame:
+        """The rules that fit the same excess about as well.
+
+        Returns
+        -------
+        DataFrame
+            The rule itself, then its alternatives. `deviance` is how much worse each fits.
+        """
+        return self._effects(rule, outcome).alternatives()
+
+    def distance_bands(
+        self, feature: Rule, edges: Sequence[Distance], *, outcome: str | None = None
+    ) -> pd.DataFrame:
+        """Cases by distance from the nearest source of a feature, or of any in a list.
+
+        Returns
+        -------
+        DataFrame
+            A row for each band up to these `edges`, and one for all beyond: `observed`, `expected`
+            and their `ratio`, with its exact 95% interval. `p_trend` tests whether risk is higher
+            nearer, and `p_trend_background` does so allowing for the map's unevenness.
+        """
+        return self._effects(feature, outcome).distance_bands(edges)
+
+    def exposure_bands(
+        self,
+        rule: Rule | None = None,
+        levels: Sequence[float] | None = None,
+        *,
+        outcome: str | None = None,
+    ) -> pd.DataFrame:
+        """Cases by a rule's exposure, cut at `levels`: by default 0.1, 0.25, 0.5 and 0.75.
+
+        Returns
+        -------
+        DataFrame
+            As from `distance_bands`, beginning with the unexposed.
+        """
+        return self._effects(rule, outcome).exposure_bands(levels)
+
     def above_mean_confidence(self) -> pd.DataFrame:
         """The rules that the paper's baseline would keep, with no test at all."""
         return tables.above_mean_confidence(self._run).copy()
@@ -225,6 +280,12 @@ class Result:
         if self._design is None:
             raise InputError("A loaded result holds no cases, for privacy. Run the study again.")
         return self._design
+
+    def _effects(self, rule: Rule | None, outcome: str | None) -> Effects:
+        def models() -> Models:
+            return self._models or Models(self._with_cases().engine)
+
+        return Effects.of(self._run, rule, outcome, models)
 
     def _cases(self, shown: bool) -> gpd.GeoDataFrame | None:
         if not shown or self._run.settings.find == "patterns":

@@ -12,6 +12,7 @@ from geocoloc.engine.runner import Runner
 from geocoloc.evidence import grades
 from geocoloc.evidence.alternatives import fits_in_place
 from geocoloc.evidence.background import Background, NoFit
+from geocoloc.evidence.bands import exposure_bands
 from geocoloc.evidence.footprints import UnitGrid
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.places import places_of
@@ -40,6 +41,7 @@ class Finding:
     placebos: dict[str, Floats] = field(default_factory=dict)  # Each one's highest score, by kind.
     places: pd.DataFrame | None = None
     alternatives: pd.DataFrame | None = None
+    bands: pd.DataFrame | None = None  # By level of exposure.
 
 
 def find(
@@ -94,7 +96,7 @@ class Search:
         if earlier and not self._stands_out(score):
             return None
         model = with_effect(scorer.background, self._dose(outcome, leader))
-        rivals = self.rivals(scorer, model, leader)
+        rivals = self._rivals(scorer, model, leader)
         rule = self._choose(scorer, rivals[open_rules[outcome, rivals["rule"]]], leader, score)
         if rule != leader:
             model = with_effect(scorer.background, self._dose(outcome, rule))
@@ -113,6 +115,7 @@ class Search:
             p_values=finding.p_values | more,
             places=places.table,
             alternatives=alternatives,
+            bands=exposure_bands(self._models, outcome, model.doses[:, -1]),
         )
 
     def graded(self, rule: int, outcome: int, earlier: list[Finding]) -> Finding:
@@ -134,7 +137,13 @@ class Search:
         grade = min(grades.grade(**p_values, alpha=self._engine.settings.alpha), ceiling)
         return Finding(rule, outcome, grade, score, p_values=p_values, placebos=placebos)
 
-    def rivals(self, scorer: Scorer, model: Background, rule: int) -> pd.DataFrame:
+    def alternatives(self, rule: int, outcome: int) -> pd.DataFrame:
+        """Any rule, and those that fit about as well as it does, or better."""
+        scorer = self._scorers[outcome]
+        model = with_effect(scorer.background, self._dose(outcome, rule))
+        return about_as_good(self._rivals(scorer, model, rule), rule)
+
+    def _rivals(self, scorer: Scorer, model: Background, rule: int) -> pd.DataFrame:
         """The fit of the rules whose excess goes once this one is in the model."""
         explained = self._estimated(scorer) - self._estimated(
             Scorer(model, scorer.grid, self._engine, scorer.outcome)

@@ -13,7 +13,7 @@ from geocoloc.grid.tiles import points_needed
 from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.units import Units
 
-_STAND_INS = 40_000  # In all, unless that is under 3 or over 30 for each case.
+_STAND_INS = 40_000  # In all, unless that is under 8 or over 30 for each case.
 _STAND_IN_POINTS = 3e7  # The grid points that their buffers may cover.
 
 
@@ -36,7 +36,7 @@ class Models:
             engine, cases = self.engine, self.engine.cases
             assert cases is not None
             room = _STAND_IN_POINTS / points_needed(cases.shapes, engine.spacing)
-            each = int(np.clip(min(_STAND_INS / len(cases.shapes.records), room), 3, 30))
+            each = int(np.clip(min(_STAND_INS / len(cases.shapes.records), room), 8, 30))
             self._units = cases.null.units(stream(engine.settings.seed, 0, Stream.STAND_INS), each)
         return self._units
 

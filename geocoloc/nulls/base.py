@@ -68,7 +68,16 @@ class FittedNull(ABC):
             count, people = 1.0 * (np.arange(len(xy)) < rows.stop - rows.start), np.ones(len(xy))
             covariates = self._covariates_at(xy, outcome)
             tables.append(
-                Units(count, people / len(places), people, self.strata[case], covariates, xy, case)
+                Units(
+                    count,
+                    people / len(places),
+                    people,
+                    self.strata[case],
+                    covariates,
+                    xy,
+                    case,
+                    has_stand_ins=True,
+                )
             )
         return tables
 

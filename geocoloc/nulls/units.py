@@ -20,3 +20,13 @@ class Units(NamedTuple):
     xy: Floats
     buffer_of: Ints  # The row of the cases whose buffer it has.
     areas: Geometries | None = None
+    has_stand_ins: bool = False
+
+    @property
+    def null_expected(self) -> Floats:
+        """The cases that the null itself expects in each row. Stand-ins carry them all."""
+        if not self.has_stand_ins:
+            return self.expected
+        well = self.people - self.cases
+        shares: Floats = well * self.cases.sum() / well.sum()
+        return shares

@@ -38,13 +38,14 @@ class Evidence(NamedTuple):
     alternatives: pd.DataFrame  # finding, row, relative_risk, deviance. Each finding leads its own.
     placebos: pd.DataFrame  # finding, kind, score: each placebo's highest.
     places: gpd.GeoDataFrame  # finding, observed, expected, and a box. The strongest is first.
+    bands: pd.DataFrame  # finding, then the columns of `Result.exposure_bands`.
 
 
 def evidence_tables(
     findings: list[Finding], table: pd.DataFrame, row_of: Ints, crs: CRS | None
 ) -> Evidence:
     """The tables of some findings. `row_of` has the row of each candidate and outcome, or −1."""
-    rows, alternatives, placebos, places = [], [], [], []
+    rows, alternatives, placebos, places, bands = [], [], [], [], []
     for number, finding in enumerate(findings):
         row = int(row_of[finding.rule, finding.outcome])
         values = {
@@ -60,6 +61,8 @@ def evidence_tables(
             values |= {"alternatives": len(listed) - 1, "places": len(finding.places)}
             alternatives += listed.assign(finding=number).to_dict("records")
             places += finding.places.assign(finding=number).to_dict("records")
+        if finding.bands is not None:
+            bands.append(finding.bands.assign(finding=number))
         placebos += [
             (number, kind, score) for kind, scores in finding.placebos.items() for score in scores
         ]
@@ -79,6 +82,7 @@ def evidence_tables(
             geometry=shapely.box(*patches[_BOUNDS].to_numpy().T),
             crs=crs,
         ),
+        pd.concat(bands, ignore_index=True) if bands else _typed([], {"finding": int}),
     )
 
 

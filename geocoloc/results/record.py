@@ -53,6 +53,13 @@ class RunRecord:
         """The findings, each with its `row` of the table and its `score`."""
         return findings_table([]) if self.evidence is None else self.evidence.findings
 
+    def first_finding(self, outcome: str | None = None) -> int:
+        """The row of the first finding, or else the first row; of one outcome, if it is named."""
+        findings = self.findings
+        if outcome is not None:
+            findings = findings[findings["consequent"] == self.outcome_named(outcome)]
+        return int(findings["row"].iloc[0]) if len(findings) else self.row_of(None, outcome)
+
     def finding_at(self, row: int) -> int | None:
         """The number of the finding that this row of the table is, if it is one."""
         return next(iter(self.findings.index[self.findings["row"] == row]), None)

@@ -1,0 +1,124 @@
+"""A closer look at one rule's effect. A finding's answers were kept; others need the cases."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.core.crs import metres_per_unit
+from geocoloc.core.units import Distance
+from geocoloc.engine.candidates import is_combination
+from geocoloc.engine.runner import running
+from geocoloc.errors import InputError
+from geocoloc.evidence import bands, relative_risk
+from geocoloc.evidence.background import NoFit
+from geocoloc.evidence.findings import Search
+from geocoloc.evidence.models import Models
+from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.names import joined
+from geocoloc.results.evidence_tables import with_rows
+from geocoloc.results.record import Rule, RunRecord
+
+
+class Effects(NamedTuple):
+    """One rule of one outcome. `models` raises if the result was loaded without its cases."""
+
+    run: RunRecord
+    features: list[str]
+    outcome_name: str
+    models: Callable[[], Models]
+
+    @classmethod
+    def of(
+        cls, run: RunRecord, rule: Rule | None, outcome: str | None, models: Callable[[], Models]
+    ) -> "Effects":
+        """The rule that the user means: by default the first finding, or else the first row."""
+        if not run.settings.counts_cases:
+            raise InputError("Risks are estimated for rules under method = 'calibrated' only.")
+        if rule is not None:
+            return cls(run, run.features_named(rule), str(run.outcome_named(outcome)), models)
+        row = run.first_finding(outcome)
+        return cls(run, run.features_in(row), run.table["consequent"].iloc[row], models)
+
+    @property
+    def outcome(self) -> int:
+        return sorted(self.run.facts["cases"]).index(self.outcome_name)
+
+    @property
+    def labels(self) -> list[int]:
+        return [self.run.features.index(name) for name in self.features]
+
+    @property
+    def finding(self) -> int | None:
+        """The number of the finding that this rule is, if it is one with a size."""
+        findings = self.run.findings
+        same = is_combination(self.run.members[findings["row"]], self.labels)
+        same &= (findings["consequent"] == self.outcome_name) & findings["score"].notna()
+        return next(iter(findings.index[same]), None)
+
+    def relative_risk(self) -> pd.Series:
+        name, columns = joined(self.features), list(relative_risk.RelativeRisk._fields)
+        if self.finding is not None:
+            return self.run.findings.loc[self.finding, columns].astype(float).rename(name)
+        models = self.models()
+        dose = models.dose(self.outcome, self.labels)
+        if not dose.any():
+            raise InputError(
+                f"Nobody in the study lives where {name!r} reaches, so it has no risk."
+            )
+        with _needing_a_background():
+            model = relative_risk.with_effect(models.background(self.outcome), dose)
+            return pd.Series(relative_risk.relative_risk(model), columns, name=name)
+
+    def alternatives(self) -> pd.DataFrame:
+        run = self.run
+        if run.evidence is not None and self.finding is not None:
+            listed = run.evidence.alternatives.query(f"finding == {self.finding}")
+        else:
+            run.row_of(self.features, self.outcome_name)
+            models = self.models()
+            members = models.engine.candidates.members
+            rows = run.table.index[run.table["consequent"] == self.outcome_name]
+            known = pd.MultiIndex.from_arrays(list(run.members[rows].T))
+            row_of = np.append(rows, -1)[
+                known.get_indexer(pd.MultiIndex.from_arrays(list(members.T)))
+            ]
+            rule = int(is_combination(members, self.labels).argmax())
+            with (
+                _needing_a_background(),
+                running(models.engine, jobs=None, client=None, progress=False) as runner,
+            ):
+                listed = with_rows(Search(runner, models).alternatives(rule, self.outcome), row_of)
+        shown = run.table.loc[listed["row"], ["antecedent", "consequent", "size", "p_adjusted"]]
+        return shown.reset_index(drop=True).join(
+            listed[["relative_risk", "deviance"]].reset_index(drop=True)
+        )
+
+    def distance_bands(self, edges: Sequence[Distance]) -> pd.DataFrame:
+        sources = self.run.sources[self.run.sources["feature"].isin(self.features)]
+        metres = None if sources.crs is None else metres_per_unit(sources.crs)
+        return bands.distance_bands(
+            self.models(), self.outcome, geometry_of(sources), edges, metres
+        )
+
+    def exposure_bands(self, levels: Sequence[float] | None) -> pd.DataFrame:
+        if levels is None and self.run.evidence is not None and self.finding is not None:
+            kept = self.run.evidence.bands.query(f"finding == {self.finding}")
+            return kept.drop(columns="finding").reset_index(drop=True)
+        models = self.models()
+        dose = models.dose(self.outcome, self.labels)
+        return bands.exposure_bands(
+            models, self.outcome, dose, bands.LEVELS if levels is None else levels
+        )
+
+
+@contextmanager
+def _needing_a_background() -> Iterator[None]:
+    try:
+        yield
+    except NoFit as reason:
+        raise InputError(
+            f"The background could not be fitted: {reason}. `exposure_bands` gives plain ratios."
+        ) from None
