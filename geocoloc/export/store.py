@@ -18,10 +18,11 @@ from geocoloc.core.crs import crs_text
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
 from geocoloc.reading.files import PathLike, refuse_remote
+from geocoloc.results.evidence_tables import Evidence
 from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LAYERS = ["sources", "backdrop", "case_counts", "stations"]
 _LIBRARIES = [
     "geopandas",
@@ -59,6 +60,10 @@ def write(run: RunRecord, folder: Path, *, show_cases: bool) -> None:
     layers = [name for name in _LAYERS if getattr(run, name) is not None]
     for name in layers:
         storable(getattr(run, name)).to_parquet(data / f"{name}.parquet")
+    tables = {} if run.evidence is None else run.evidence._asdict()
+    tables |= {} if run.covariates is None else {"covariates": run.covariates}
+    for name, table in tables.items():
+        table.to_parquet(data / f"{name}.parquet")
     arrays: dict[str, Any] = {
         "members": run.members,
         "simulated_rows": np.array(list(run.simulated), dtype=int),
@@ -77,6 +82,7 @@ def write(run: RunRecord, folder: Path, *, show_cases: bool) -> None:
         "notes": run.notes,
         "features": run.features,
         "layers": layers,
+        "tables": list(tables),
         "show_cases": show_cases,
         "versions": run.versions or _versions(),
     }
@@ -106,6 +112,16 @@ def read(path: PathLike) -> RunRecord:
                 f"{folder} is in format {record['format_version']}, and this geocoloc reads up to "
                 f"{FORMAT_VERSION}. Upgrade geocoloc."
             )
+        if record["format_version"] == 1:  # It had no findings, so it made no placebos.
+            record |= {"tables": [], "settings": record["settings"] | {"placebos": 0}}
+        tables = {
+            name: (gpd if name == "places" else pd).read_parquet(
+                folder / "data" / f"{name}.parquet"
+            )
+            for name in [*Evidence._fields, "covariates"]
+            if name in record["tables"]
+        }
+        covariates = tables.pop("covariates", None)
         layers: dict[str, Any] = {
             name: gpd.read_parquet(folder / "data" / f"{name}.parquet")
             if name in record["layers"]
@@ -121,6 +137,8 @@ def read(path: PathLike) -> RunRecord:
                     zip(arrays["simulated_rows"].tolist(), arrays["simulated"], strict=True)
                 ),
                 remaining=arrays.get("remaining"),
+                evidence=Evidence(**tables) if tables else None,
+                covariates=covariates,
                 **{
                     name: record[name]
                     for name in ("features", "facts", "notes", "study", "versions")

@@ -7,9 +7,11 @@ import geopandas as gpd
 from geocoloc.export import folders, layers, report, store
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
+from geocoloc.results import evidence_tables
 from geocoloc.results.record import RunRecord
 
 FIXED_NAMES = [
+    "findings.csv",
     "rules.csv",
     "patterns.csv",
     "run.json",
@@ -25,6 +27,10 @@ def save(run: RunRecord, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | 
     leading = run.leading_rows(_MOST_ZONES)
     with folders.staged(folder) as new:
         folders.write_csv(run.table, new / f"{run.settings.find}.csv")
+        if run.evidence is not None:
+            folders.write_csv(run.findings[evidence_tables.COLUMNS], new / "findings.csv")
+        if run.covariates is not None:
+            folders.write_csv(run.covariates, new / "covariates.csv")
         store.write(run, new, show_cases=cases is not None)
         layers.write_geopackage(run, leading, cases, new / "result.gpkg")
         _write_rasters(run, leading, new / "rasters")
