@@ -12,7 +12,8 @@ import pandas as pd
 
 from geocoloc.core.crs import crs_name
 from geocoloc.core.units import distance_text
-from geocoloc.export import wording
+from geocoloc.export import finding_words, wording
+from geocoloc.export.figures import figure
 from geocoloc.export.folders import file_stem
 from geocoloc.plot import charts, study_maps
 from geocoloc.plot.canvas import CHART_SIZE, MAP_SIZE, save_figure
@@ -45,6 +46,7 @@ def _overview(run: RunRecord) -> dict[str, Any]:
         "conclusion": wording.conclusion(run),
         "caption": caption,
         "leading": table,
+        "grades": finding_words.grade_legend(run),
         "notes": run.notes,
     }
 
@@ -120,7 +122,7 @@ def _section(run: RunRecord, row: int) -> dict[str, Any]:
         found := tables.sub_rules(run, row)
     ):
         shown = ["observed", "expected", "ratio", "p_adjusted", "expected_outside", "ratio_outside"]
-        parts = found[["antecedent"]].join(found[shown].map(wording.figure))
+        parts = found[["antecedent"]].join(found[shown].map(figure))
     fellows = (
         []
         if pd.isna(values["group"])
@@ -129,7 +131,16 @@ def _section(run: RunRecord, row: int) -> dict[str, Any]:
     return {
         "title": run.title(row),
         "significant": values["significant"],
-        "reading": wording.reading(run, row),
+        "reading": " ".join(
+            [
+                *(
+                    []
+                    if (number := run.finding_at(row)) is None
+                    else finding_words.finding_sentences(run, number)
+                ),
+                wording.reading(run, row),
+            ]
+        ),
         "parts": parts,
         "fellows": [table[run.name_column].iloc[each] for each in fellows[:_MEMBERS_SHOWN]],
         "more_fellows": f"{len(fellows) - _MEMBERS_SHOWN:,}"

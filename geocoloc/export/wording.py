@@ -9,6 +9,8 @@ import pandas as pd
 
 from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
+from geocoloc.export import finding_words
+from geocoloc.export.figures import figure
 from geocoloc.results.record import RunRecord
 
 _SHOWN = 10
@@ -17,17 +19,6 @@ _SHOWN = 10
 def printable(text: str) -> str:
     """Text with no control characters, which a terminal would obey."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def figure(value: float) -> str:
-    """A number to the few digits that people read.
-
-    >>> figure(2138.8), figure(61.552), figure(0.001), figure(float("nan"))
-    ('2,139', '61.6', '0.001', '–')
-    """
-    if np.isnan(value):
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
 
 
 def cases_text(facts: dict[str, Any]) -> str:
@@ -70,17 +61,19 @@ def conclusion(run: RunRecord) -> str:
     text = f"{count} significant at {settings.alpha:g}, after correcting for their number"
     if not found:
         return f"{text}. That does not show that there is no effect: a small one could be missed."
+    if len(run.findings):
+        behind = "it" if len(run.findings) == 1 else "them"
+        return f"{finding_words.headline(run)} Behind {behind}, {text}."
     groups = table["group"].nunique()
     if groups == found:
         return f"{text}."
-    return (
-        f"{text}. They form {plural(groups, 'group')}. The data cannot tell a group's members "
-        "apart, so its leader stands for them all."
-    )
+    return f"{text}. They form {plural(groups, 'group')}, whose members cover the same ground."
 
 
 def leading_table(run: RunRecord) -> tuple[str, pd.DataFrame]:
     """A caption, and the first few rows as text."""
+    if len(run.findings):
+        return "Findings", finding_words.findings_table(run)
     table, rows = run.table, run.leading_rows(_SHOWN)
     shown, found = table.iloc[rows], int(table["significant"].sum())
     columns: dict[str, Any] = {run.noun: [run.title(row) for row in rows]}
@@ -129,9 +122,9 @@ def summary(run: RunRecord) -> str:
         for row in [table.columns, *table.to_numpy()]
     ]
     parts = [
-        textwrap.fill(design(run), 100),
         textwrap.fill(conclusion(run), 100),
-        "\n".join([f"{caption}:", *lines]) if len(table) else "",
+        "\n".join([f"{caption}:", *lines, *finding_words.grade_legend(run)]) if len(table) else "",
+        textwrap.fill(design(run), 100),
         notes_text(run.notes),
     ]
     return printable("\n\n".join(filter(None, parts)))
@@ -198,8 +191,7 @@ def cautions(run: RunRecord) -> list[str]:
         )
     else:
         texts.append(
-            "A group's members rise and fall together in simulations, so the data cannot say "
-            "which of them matters. One effect can also lead several groups, if their zones share "
-            "some of it."
+            "One effect makes many overlapping rules significant, and they can form several "
+            "groups. Count findings, not rules or groups."
         )
     return texts
