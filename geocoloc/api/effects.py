@@ -47,6 +47,10 @@ class Effects(NamedTuple):
         return sorted(self.run.facts["cases"]).index(self.outcome_name)
 
     @property
+    def title(self) -> str:
+        return f"{joined(self.features)} → {self.outcome_name}"
+
+    @property
     def labels(self) -> list[int]:
         return [self.run.features.index(name) for name in self.features]
 

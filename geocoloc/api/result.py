@@ -22,7 +22,7 @@ from geocoloc.export import layers, report, store, wording, working_folder
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
 from geocoloc.inference.power import estimate_power
-from geocoloc.plot import charts, interactive, study_maps
+from geocoloc.plot import charts, finding_charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables, tables
 from geocoloc.results.record import Rule, RunRecord
@@ -241,6 +241,27 @@ class Result:
     ) -> "Axes":
         """Chart a rule's observed value against its simulations."""
         return charts.simulations_chart(self._run, self._run.row_of(rule, outcome), ax)
+
+    def plot_findings(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Chart each finding's relative risk and grade: a forest plot. Returns the axes."""
+        return finding_charts.forest_plot(self._run, ax)
+
+    def plot_exposure(
+        self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Chart risk against a rule's exposure. Returns the axes."""
+        effects = self._effects(rule, outcome)
+        risk = np.nan if effects.finding is None else effects.relative_risk()["relative_risk"]
+        return finding_charts.exposure_chart(effects.exposure_bands(None), effects.title, risk, ax)
+
+    def plot_placebos(
+        self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Chart a finding's score among its placebos'. Returns the axes."""
+        effects = self._effects(rule, outcome)
+        if effects.finding is None:
+            raise InputError(f"{effects.title!r} is not a graded finding. Name one of `findings`.")
+        return finding_charts.placebo_chart(self._run, effects.finding, ax)
 
     def plot_groups(self, *, ax: "Axes | None" = None) -> "Axes":
         """Chart each group's ratio against the range that chance gives."""
