@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.compiled import kernel
 
 FLAT = 1e-6  # The precision of a prior that is meant to say nothing.
 
@@ -53,6 +54,7 @@ class Field:
         levels = self._rows(np.arange(2 * self.cells, self.size)[:, None], [FLAT**0.5])
         order = _elimination_order(sparse.vstack([design, smooth, noise, levels]))
         self.design = sparse.csr_array(design[:, order])
+        self.transposed = sparse.csr_array(self.design.T)
         self._roots = [sparse.csr_array(root)[:, order] for root in (smooth, noise, levels)]
         self._priors = [sparse.csc_array(root.T @ root) for root in self._roots]
         self._totals = sparse.csr_array((np.ones(len(cell)), (self.group, np.arange(len(cell)))))
@@ -81,14 +83,14 @@ class Field:
 
     def totals(self, values: Floats) -> Floats:
         """B' v."""
-        totals: Floats = self.design.T @ (self._totals @ values)
+        totals: Floats = self.transposed @ (self._totals @ values)
         return totals
 
     def factor(self, weight: Floats, prior: sparse.csc_array) -> SparseFactor:
         """B'WB + Q for these columns."""
         weighted = self.design.copy()
         weighted.data *= np.repeat(self._totals @ weight, 3)
-        return SparseFactor(sparse.csc_array(self.design.T @ weighted + prior))
+        return SparseFactor(sparse.csc_array(self.transposed @ weighted + prior))
 
 
 def _elimination_order(rows: sparse.csr_array) -> Ints:
@@ -106,7 +108,12 @@ class Curvature:
     def __init__(
         self, field: Field, factor: SparseFactor, weight: Floats, dense: Floats, ridge: Floats
     ) -> None:
-        self.field, self.factor, self.weight, self.dense = field, factor, weight, dense
+        self.field, self.factor, self.weight, self.dense = (
+            field,
+            factor,
+            weight,
+            np.ascontiguousarray(dense),
+        )
         weighted = dense * weight[:, None]
         crossed = field.totals(weighted)
         self._reduced = factor.lu.solve(crossed) if dense.shape[1] else crossed
@@ -134,9 +141,35 @@ class Curvature:
 
     def variance(self, exposures: Floats) -> Floats:
         """x'Px for each column x, where P = W − WB(B'WB + Q)⁻¹B'W."""
-        weighted = exposures * self.weight[:, None]
-        totals = self.totals(weighted)
-        variance: Floats = np.einsum("ij,ij->j", exposures, weighted) - np.einsum(
-            "ij,ij->j", totals, self.solve(totals)
+        squares, by_group, dense = _weighted_sums(
+            np.ascontiguousarray(exposures.T),
+            self.weight,
+            self.field.group,
+            self.field.design.shape[0],
+            self.dense,
         )
+        totals = np.concatenate([self.field.transposed @ by_group.T, dense.T])
+        variance: Floats = squares - np.einsum("ij,ij->j", totals, self.solve(totals))
         return variance
+
+
+@kernel
+def _weighted_sums(
+    exposures: Floats, weight: Floats, group: Ints, groups: int, dense: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """x'Wx and the parts of B'Wx, for each row x. Most units have no exposure."""
+    rules, terms = len(exposures), dense.shape[1]
+    squares, by_group, by_term = (
+        np.zeros(rules),
+        np.zeros((rules, groups)),
+        np.zeros((rules, terms)),
+    )
+    for rule in range(rules):
+        for unit in range(len(weight)):
+            if exposures[rule, unit] != 0:
+                weighted = exposures[rule, unit] * weight[unit]
+                squares[rule] += weighted * exposures[rule, unit]
+                by_group[rule, group[unit]] += weighted
+                for term in range(terms):
+                    by_term[rule, term] += weighted * dense[unit, term]
+    return squares, by_group, by_term

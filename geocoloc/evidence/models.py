@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.simulation import Engine, Stream, stream
@@ -37,7 +38,9 @@ class Models:
             assert cases is not None
             room = _STAND_IN_POINTS / points_needed(cases.shapes, engine.spacing)
             each = int(np.clip(min(_STAND_INS / len(cases.shapes.records), room), 8, 30))
-            self._units = cases.null.units(stream(engine.settings.seed, 0, Stream.STAND_INS), each)
+            tables = cases.null.units(stream(engine.settings.seed, 0, Stream.STAND_INS), each)
+            # Neighbours on the map become neighbours in memory.
+            self._units = [units.in_order(KDTree(units.xy).indices) for units in tables]
         return self._units
 
     def background(self, outcome: int) -> Background:

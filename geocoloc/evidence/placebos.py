@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.special import softmax
 
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import kernel
@@ -76,7 +77,7 @@ class Swapped:
 class _Destinations(NamedTuple):
     xy: Floats
     choices: Ints  # For each site.
-    log_weight: Floats
+    cumulative: Floats  # The chance of each choice, and those before it.
 
 
 class Moved:
@@ -104,10 +105,10 @@ class Moved:
 
     def draw(self, rng: np.random.Generator) -> Records:
         """The records of one placebo."""
-        xy, choices, log_weight = self._to
-        chosen = (log_weight + rng.gumbel(size=log_weight.shape)).argmax(axis=1)
+        xy, choices, cumulative = self._to
+        chosen = (cumulative < rng.random((len(choices), 1))).sum(axis=1).clip(max=_CHOICES - 1)
         place = choices[np.arange(len(choices)), chosen][self._site]
-        records = self._records.copy()
+        records = self._records.take(np.arange(len(place)))
         records["x"], records["y"] = xy[place].T
         if len(self._windy):  # The nearest real site knows the wind there.
             blown = records["wind"] > 0
@@ -156,7 +157,7 @@ def _destinations(
     choices, mismatch = _best_matches(
         sites, around(sites), xy, around(xy), nearest, _FURTHEST * radius
     )
-    return _Destinations(xy, choices, -mismatch / _MISMATCH)
+    return _Destinations(xy, choices, np.cumsum(softmax(-mismatch / _MISMATCH, axis=1), axis=1))
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.grid.cover import Cover, block_tiles, cover_of, joint_probability
@@ -12,17 +13,20 @@ from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, grid_indices
 from geocoloc.grid.transactions import probabilities_at
 
+BATCH = 16
+
 
 class Quadrature(NamedTuple):
-    """Points that stand for some places or areas, and the row that each batch of them is in."""
+    """Points that stand for some places or areas, and the row that each is in."""
 
     points: Floats  # Shaped (batches, points in a batch, 2). A batch lies close together.
     row: Ints
 
     @classmethod
     def of_places(cls, xy: Floats) -> Self:
-        """Each place stands for itself."""
-        return cls(xy[:, None], np.arange(len(xy)))
+        """Each place stands for itself. The last batch is filled by repeating one."""
+        row = np.pad(KDTree(xy, BATCH).indices, (0, -len(xy) % BATCH), "edge")
+        return cls(xy[row].reshape(-1, BATCH, 2), row)
 
 
 class ExposureTable:
@@ -31,7 +35,7 @@ class ExposureTable:
     def __init__(self, shapes: Shapes, features: int, quadrature: Quadrature) -> None:
         self._table = sparse.csc_array(probabilities_at(shapes, quadrature.points, features))
         self._table.sort_indices()
-        self._row = np.repeat(quadrature.row, quadrature.points.shape[1])
+        self._row = quadrature.row
         self._points_in_row = np.bincount(self._row)
 
     def mean(self, rule: Sequence[int] | Ints, power: float = 1.0) -> Floats:

@@ -5,26 +5,25 @@ import shapely
 
 from geocoloc.core.arrays import Geometries
 from geocoloc.grid.probability import all_bounds
-from geocoloc.grid.rule_exposure import Quadrature
+from geocoloc.grid.rule_exposure import BATCH, Quadrature
 from geocoloc.grid.shapes import Shapes
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 
-_BATCH = 16
 _BATCHES_IN_AN_AREA = 2, 128
 _STEPS_IN_A_RADIUS = 8
 
 
 def quadrature_in(areas: Geometries, sources: Shapes) -> Quadrature:
     """Enough points in each area to follow these sources. An area may be a line or a point."""
+    if (shapely.get_type_id(areas) == shapely.GeometryType.POINT).all():
+        return Quadrature.of_places(shapely.get_coordinates(areas))
     reached = np.zeros(len(areas), dtype=bool)
     reached[shapely.STRtree(areas).query(shapely.box(*all_bounds(sources.records).T))[1]] = True
     step = np.median(sources.records["radius"]) / _STEPS_IN_A_RADIUS
     size = shapely.area(areas)
     solid, line = reached & (size > 0), reached & (size == 0) & (shapely.length(areas) > 0)
-    wanted = np.ceil(size / step**2 / _BATCH).clip(*_BATCHES_IN_AN_AREA)
-    batch = _BATCH if (solid | line).any() else 1
-    batches = np.where(solid | line, wanted, 1).astype(int)
-    row = np.repeat(np.arange(len(areas)), batches * batch)
+    wanted = np.ceil(size / step**2 / BATCH).clip(*_BATCHES_IN_AN_AREA)
+    row = np.repeat(np.arange(len(areas)), np.where(solid | line, wanted, 1).astype(int) * BATCH)
     xy = shapely.get_coordinates(shapely.point_on_surface(areas))[row]
     rng = np.random.default_rng(0)
     if solid.any():
@@ -34,4 +33,4 @@ def quadrature_in(areas: Geometries, sources: Shapes) -> Quadrature:
         areas[row[line[row]]], rng.random(line[row].sum()), normalized=True
     )
     xy[line[row]] = shapely.get_coordinates(along)
-    return Quadrature(xy.reshape(-1, batch, 2), row[::batch])
+    return Quadrature(xy.reshape(-1, BATCH, 2), row)

@@ -1,6 +1,8 @@
 """The table that every null comes down to, for models of the map."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
 
@@ -21,6 +23,10 @@ class Units(NamedTuple):
     buffer_of: Ints  # The row of the cases whose buffer it has.
     areas: Geometries | None = None
     has_stand_ins: bool = False
+
+    def in_order(self, rows: Ints) -> Self:
+        """The same table, with its rows in this order."""
+        return self._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 
     @property
     def null_expected(self) -> Floats:
