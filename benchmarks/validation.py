@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import geocoloc as gcl
-from geocoloc.inference.power import wilson_interval
+from geocoloc.evidence.power import wilson_interval
 
 METHODS = {
     "calibrated": {},

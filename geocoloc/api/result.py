@@ -18,10 +18,10 @@ from geocoloc.engine.runner import running
 from geocoloc.errors import InputError, whole_number
 from geocoloc.evidence import covariates
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.power import estimate_power
 from geocoloc.export import layers, report, store, wording, working_folder
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
-from geocoloc.inference.power import estimate_power
 from geocoloc.plot import charts, finding_charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables, tables

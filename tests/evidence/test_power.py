@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import geocoloc as gcl
-from geocoloc.inference.power import wilson_interval
+from geocoloc.evidence.power import wilson_interval
 from tests.helpers import planar, points, squares
 
 SQUARE = squares(1, 20)
