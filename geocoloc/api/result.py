@@ -201,13 +201,19 @@ class Result:
         *,
         outcome: str | None = None,
         trials: int = 100,
+        graded: int = 10,
         jobs: int | None = None,
         client: Any = None,
     ) -> pd.DataFrame:
         """How often this study would find a rule, were its risk this high at full exposure.
 
-        `power` is the share of trials in which the rule was significant, with its 95% interval.
-        `any_rule` is the share in which some rule was.
+        Returns
+        -------
+        DataFrame
+            `power` is the share of trials in which the rule was significant, with its 95% interval,
+            and `any_rule` the share in which some rule was. `places` and `features` are the shares
+            in which it earned at least that grade. They are rougher: for each risk, only `graded`
+            of the trials that found the rule are graded.
         """
         run = self._run
         if not run.settings.counts_cases:
@@ -216,7 +222,9 @@ class Result:
         features, name = run.features_named(rule), str(run.outcome_named(outcome))
         risks, trials = np.atleast_1d(relative_risk).tolist(), whole_number("trials", trials, 1)
         runs = partial(running, jobs=jobs, client=client, progress=False)
-        return estimate_power(design, runs, features, name, risks, trials)
+        return estimate_power(
+            design, runs, features, name, risks, trials, whole_number("graded", graded, 0)
+        )
 
     def plot(
         self,

@@ -100,7 +100,7 @@ class Search:
         rule = self._choose(scorer, rivals[open_rules[outcome, rivals["rule"]]], leader, score)
         if rule != leader:
             model = with_effect(scorer.background, self._dose(outcome, rule))
-        finding = self.graded(rule, outcome, earlier)
+        finding = self._tested(rule, outcome, earlier)
         places = places_of(engine, scorer, self._members[rule])
         alternatives = about_as_good(rivals, rule)
         more = {
@@ -118,7 +118,19 @@ class Search:
             bands=exposure_bands(self._models, outcome, model.doses[:, -1]),
         )
 
-    def graded(self, rule: int, outcome: int, earlier: list[Finding]) -> Finding:
+    def grade(self, rule: int, outcome: int) -> int:
+        """A significant rule's grade alone, so that a test which it fails is the last."""
+        members, alpha = self._members[rule], self._engine.settings.alpha
+        score = float(self._scorers[outcome].of_rules(self._engine.cover, members[None])[0])
+        if not self._stands_out(score):
+            return 0
+        for grade, kind in enumerate(grades.KINDS):
+            highest = self._placebos.highest(kind, self._scorers, members, score, "")
+            if not grades.placebo_p_value(highest, score) <= alpha:
+                return grade
+        return len(grades.KINDS)
+
+    def _tested(self, rule: int, outcome: int, earlier: list[Finding]) -> Finding:
         """A significant rule's tests against the backgrounds as they stand, and its grade."""
         members = self._members[rule]
         score = float(self._scorers[outcome].of_rules(self._engine.cover, members[None])[0])

@@ -9,10 +9,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.core.notes import gathering
+from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import Engine, Selection, Stream, stream
 from geocoloc.errors import InputError, listing
+from geocoloc.evidence.background import NoFit
+from geocoloc.evidence.findings import Search
+from geocoloc.evidence.models import Models
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.inference.design import Design, family_of
 from geocoloc.inference.max_t import adjust, take_tally
@@ -33,11 +38,13 @@ def estimate_power(
     outcome: str,
     risks: Sequence[float],
     trials: int,
+    graded: int,
 ) -> pd.DataFrame:
     """Plant each relative risk on a rule, and put the studies through the calibrated test.
 
     Trials share simulations where the null allows, but in several rounds, so that the interval
     can allow for the simulations' own error. With controls or covariates each trial has its own.
+    Grading is slow, so it is done for only the first `graded` trials that find the rule.
     """
     engine, settings = design.engine, design.engine.settings
     assert engine.cases is not None
@@ -59,12 +66,11 @@ def estimate_power(
 
     shared = null.same_for_any_cases
     rounds = np.arange(trials) % _ROUNDS if shared else np.arange(trials)
-    simulations = settings.simulations
-    if not shared:
-        simulations = min(simulations, max(_SIMULATIONS_OF_ONE_TRIAL, int(10 / settings.alpha) - 1))
+    own_simulations = max(_SIMULATIONS_OF_ONE_TRIAL, int(10 / settings.alpha) - 1)
+    simulations = min(settings.simulations, settings.simulations if shared else own_simulations)
     found, anything = np.zeros((2, len(risks), trials), dtype=bool)
     for number in range(rounds.max() + 1):
-        seed = int(stream(settings.seed, number, Stream.POWER_ROUND).integers(2**32))
+        seed = _seed(settings, number)
         cells = [
             (n, int(trial)) for n in range(len(risks)) for trial in np.flatnonzero(rounds == number)
         ]
@@ -82,6 +88,21 @@ def estimate_power(
     with running(engine) as runner:
         one = engine.select(np.array([test]))
         expected = take_tally(runner, one, engine.observe(one)).mean[0]
+    quick = replace(settings, simulations=min(settings.simulations, own_simulations))
+    earned = np.full((len(risks), 2), np.nan)
+    for n, plant in enumerate(planters if graded and settings.placebos else []):
+        grades = [
+            _grade(
+                running,
+                engine.with_null(
+                    plant(stream(settings.seed, trial, Stream.POWER_TRIAL)),
+                    replace(quick, seed=_seed(settings, trial)),
+                ),
+                *divmod(test, engine.outcomes),
+            )
+            for trial in np.flatnonzero(found[n])[:graded].tolist()
+        ]
+        earned[n] = found[n].mean() * (np.array(grades or [0])[:, None] >= [1, 2]).mean(axis=0)
     low, high = np.transpose([_interval(each, rounds) for each in found])
     return pd.DataFrame(
         {
@@ -91,8 +112,23 @@ def estimate_power(
             "power_low": low,
             "power_high": high,
             "any_rule": anything.mean(axis=1),
+            "places": earned[:, 0],
+            "features": earned[:, 1],
         }
     )
+
+
+def _seed(settings: Settings, number: int) -> int:
+    return int(stream(settings.seed, number, Stream.POWER_ROUND).integers(2**32))
+
+
+def _grade(running: Running, study: Engine, rule: int, outcome: int) -> int:
+    """The grade that a significant rule earns in a planted study, as its first finding."""
+    try:
+        with gathering(quiet=True), running(study) as runner:
+            return Search(runner, Models(study)).grade(rule, outcome)
+    except NoFit:
+        return 0
 
 
 def _significant(

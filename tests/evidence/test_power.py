@@ -48,7 +48,7 @@ def ill(xy):
 
 
 def assert_agrees(result, risk, found):
-    says = result.power("A", risk, trials=TRIALS, jobs=1)["power"].item()
+    says = result.power("A", risk, trials=TRIALS, graded=0, jobs=1)["power"].item()
     share = np.mean(found)
     assert 0.15 < share < 0.9
     assert abs(says - share) < 3.5 * np.sqrt(share * (1 - share) * (1 / TRIALS + 1 / len(found)))
@@ -107,7 +107,7 @@ def test_with_no_effect_the_power_is_alpha_and_its_interval_allows_for_the_simul
             seed=seed,
             alpha=0.25,
         )
-        .power("A", 1, trials=200, jobs=1)
+        .power("A", 1, trials=200, graded=0, jobs=1)
         .iloc[0]
         for seed in range(12)
     ]

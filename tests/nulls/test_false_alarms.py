@@ -111,7 +111,7 @@ def test_five_percent_at_the_usual_alpha(make, tmp_path):
     cases, null = make(np.random.default_rng(0), tmp_path)
     options = OPTIONS | {"alpha": 0.05, "simulations": 999}
     result = gcl.mine_rules(SOURCES, cases, null=null, seed=1, **options)
-    rate = result.power("A", 1, outcome=cases["feature"].iloc[0], trials=1500, jobs=1)[
+    rate = result.power("A", 1, outcome=cases["feature"].iloc[0], trials=1500, graded=0, jobs=1)[
         "any_rule"
     ].item()
     assert 0.03 < rate < 0.07
