@@ -28,7 +28,7 @@ $(VENV)/.installed: setup.cfg | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-for-tests: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[explore,dask,test]"
+	$(BIN)/python -m pip install --quiet --editable ".[explore,basemap,dask,test]"
 	touch $@
 
 $(VENV)/.installed-for-lint: $(VENV)/.installed-for-tests

@@ -24,7 +24,10 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The extra "explore"
+  - bokeh>=3.7
   - folium>=0.17
+  # The extra "basemap"
+  - contextily>=1.6
   # The extra "dask"
   - distributed>=2024.8
   # The extra "test"
@@ -40,4 +43,5 @@ dependencies:
   - ruff>=0.11
   - pip
   - pip:
+      - playwright>=1.48  # Of the extra "test".
       - --editable .
