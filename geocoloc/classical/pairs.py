@@ -72,6 +72,7 @@ def _in_strips(xy: Floats, height: float) -> tuple[Floats, Ints]:
     return xy[order], np.searchsorted(strip[order], np.arange(strip.max() + 2))
 
 
+# numba watches only this file: after editing a kernel that this one inlines, clear __pycache__.
 @kernel
 def _add_pairs(
     centres: Floats,

@@ -3,8 +3,6 @@
 This set covariance is worked out exactly on a polar lattice of shifts, and interpolated between.
 """
 
-import math
-
 import numpy as np
 
 from geocoloc.core.arrays import Floats
@@ -17,7 +15,8 @@ def overlap_table(edges: Floats, area: float, reach: float) -> Floats:
     """The share covered, by direction over half a turn, and by length from 0 to `reach`."""
     table, lengths = np.empty((_DIRECTIONS + 1, _STEPS + 1)), np.linspace(0, reach, _STEPS + 1)
     x, y = edges[:, ::2], edges[:, 1::2]
-    for row, angle in enumerate(np.linspace(0, np.pi, _DIRECTIONS + 1)):
+    east = np.linspace(1, -1, _DIRECTIONS + 1)  # Even steps round a diamond, to look up quickly.
+    for row, angle in enumerate(np.arctan2(1 - np.abs(east), east)):
         along, up = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
         rise, low = up[:, 1] - up[:, 0], np.minimum(up[:, 0], up[:, 1])
         order = np.argsort(low)
@@ -70,8 +69,8 @@ def _meetings(along: Floats, up: Floats, lengths: Floats) -> Floats:
 @inner_kernel
 def share_covered(table: Floats, dx: float, dy: float, part_of_reach: float) -> float:
     """Look a shift up in an `overlap_table`."""
-    angle = math.atan2(abs(dy), dx if dy >= 0 else -dx)  # Opposite shifts cover the same.
-    turn, out = angle / math.pi * _DIRECTIONS, part_of_reach * _STEPS
+    east = dx * np.copysign(1.0, dy) / (abs(dx) + abs(dy))  # Opposite shifts cover the same.
+    turn, out = (1 - east) / 2 * _DIRECTIONS, part_of_reach * _STEPS
     row, column = min(int(turn), _DIRECTIONS - 1), min(int(out), _STEPS - 1)
     turn, out = turn - row, out - column
     before = table[row, column] * (1 - out) + table[row, column + 1] * out
