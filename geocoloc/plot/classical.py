@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NULLS = {"labels": "random labellings", "shift": "random shifts"}
-_BREAKS = [1 / 2, 2 / 3, 0.9, 1 / 0.9, 3 / 2, 2]  # Even on both sides of 1, as ratios.
+_BREAKS = [0.5, 0.67, 0.9, 1.1, 1.5, 2]  # About even on both sides of 1, as ratios.
 _SHADES = ["#2166ac", "#67a9cf", "#c4dfee", "#ececec", "#fdd0b5", "#ef8a62", "#b2182b"]
 _MOST_FEATURES = 15
 
@@ -79,7 +79,7 @@ def colocation_quotient(
     """
     needed = {"feature", "neighbour", "quotient", "significant"}
     facts = _facts(table, "colocation_quotient", "neighbours", needed)
-    shades = np.array(_SHADES)[np.digitize(table["quotient"], _BREAKS)]
+    shades = np.array(_SHADES)[np.digitize(table["quotient"].round(2), _BREAKS)]  # As printed.
     if isinstance(table, gpd.GeoDataFrame):
         ax = _map(table, shades, backdrop, ax)
         title = "Local quotient of {} near {}".format(*table[["neighbour", "feature"]].iloc[0])
