@@ -1,7 +1,7 @@
 """`Result`: what a study found, and all the ways to look at it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,7 @@ from geocoloc.plot import charts, finding_charts, interactive, study_maps
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables, tables
 from geocoloc.results.record import Rule, RunRecord
+from geocoloc.results.risk import risk_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -293,12 +294,20 @@ class Result:
         nothing is drawn. Nothing saved locates a case unless `show_cases` is set.
         """
         return working_folder.save(
-            self._run, folder, whole_number("maps", maps, 0), self._cases(show_cases)
+            self._mapped, folder, whole_number("maps", maps, 0), self._cases(show_cases)
         )
 
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
         """Write the exposure to a feature, or to several together, as a new GeoTIFF."""
         return layers.save_raster(self._run, self._run.features_named(rule), path)
+
+    @cached_property
+    def _mapped(self) -> RunRecord:
+        """The record with its map of risk, which a run makes only if it has findings."""
+        run = self._run
+        if run.risk is not None or self._models is None or not run.settings.counts_cases:
+            return run
+        return replace(run, risk=risk_layer(self._models, run.backdrop, run.sources))
 
     def _table(self, kind: str) -> pd.DataFrame:
         if self._run.settings.find != kind:

@@ -12,8 +12,8 @@ from geocoloc.exposure.releases import distinct_places
 from geocoloc.nulls.cases import reach_of
 from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.results.pooling import SMALLEST_SHOWN as SMALLEST_SHOWN
 
-SMALLEST_SHOWN = 5
 _SQUARES_ACROSS = 12
 _FEWEST_AREAS = 4
 _SAME_PLACE = 1e-4  # As a share of the cases' radius.
@@ -27,7 +27,7 @@ def shareable(
     if backdrop is None or not _drawn_through(cases, backdrop):
         return _case_counts(cases, backdrop, extent), backdrop
     note("The study area has corners at cases, so maps and files show it only as whole squares.")
-    return _case_counts(cases, None, extent), _blocky(backdrop, _side(cases, extent))
+    return _case_counts(cases, None, extent), _blocky(backdrop, square_side(cases, extent))
 
 
 def _case_counts(
@@ -44,7 +44,7 @@ def _case_counts(
         polygons = geometry_of(backdrop)
         area = nearest_polygon(polygons, middles(cases), np.full(len(cases), np.inf))
     else:
-        side = _side(cases, extent)
+        side = square_side(cases, extent)
         corners, area = np.unique(np.floor(middles(cases) / side), axis=0, return_inverse=True)
         polygons, area = _boxes(corners, side), area.ravel()
     layers = []
@@ -79,7 +79,7 @@ def _drawn_through(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
     return bool(np.isfinite(away).any())
 
 
-def _side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:
+def square_side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:
     """A round size of square, well above the cases' radius."""
     west, south, east, north = extent.total_bounds
     least = max(max(east - west, north - south) / _SQUARES_ACROSS, 4 * reach_of(cases).max())

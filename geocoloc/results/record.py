@@ -21,7 +21,7 @@ Rule = str | Sequence[str]
 
 @dataclass(frozen=True)
 class RunRecord:
-    """All that a run found, and all that its maps need. Nothing here locates a case."""
+    """All that a run found, and all that its maps need. The cases can be worked out from it."""
 
     settings: Settings
     table: pd.DataFrame
@@ -38,6 +38,7 @@ class RunRecord:
     study: dict[str, Any] | None = None  # The study file's settings, and its inputs' checksums.
     evidence: Evidence | None = None  # Only the calibrated test of rules has any.
     covariates: pd.DataFrame | None = None
+    risk: gpd.GeoDataFrame | None = None  # See `risk_layer`. `Result` makes it when it is needed.
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
     @property

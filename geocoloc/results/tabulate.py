@@ -19,6 +19,7 @@ from geocoloc.reading.names import joined
 from geocoloc.results.disclosure import shareable
 from geocoloc.results.evidence_tables import Evidence, evidence_tables
 from geocoloc.results.record import RunRecord
+from geocoloc.results.risk import risk_layer
 
 STATISTICS = [
     "exp_support",
@@ -96,6 +97,9 @@ def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
         facts_of(design),
         evidence=evidence,
         covariates=None if engine.cases is None else covariate_table(models),
+        risk=risk_layer(models, backdrop, design.sources)
+        if evidence and len(evidence.findings)
+        else None,
     )
 
 

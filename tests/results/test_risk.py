@@ -1,0 +1,101 @@
+import itertools
+
+import numpy as np
+import pytest
+import shapely
+
+import geocoloc as gcl
+from geocoloc.results import risk
+from geocoloc.results.pooling import pooled
+from tests.helpers import planar, points, squares
+
+HOT = shapely.Point(3, 9)
+
+
+def mined(cases, **options):
+    sources = planar(points([[3, 9], [9, 3]], name=["A", "B"]), feature="name", radius=2.5)
+    options = {"spacing": 0.25, "simulations": 99, "placebos": 0, "seed": 1} | options
+    return gcl.mine_rules(sources, cases, progress=False, **options)
+
+
+def by_area(mean, raised=3):
+    """144 areas, in which risk is raised within 2 of HOT."""
+    areas = squares(12, 1, people=[100] * 144)
+    truth = np.where(areas.centroid.distance(HOT) < 2, raised, 1)
+    areas["n"] = np.random.default_rng(0).poisson(mean * truth)
+    cases = planar(areas, name="flu", count="n", radius=0.1)
+    return mined(cases, null=gcl.nulls.Areas("people")), areas, truth / truth.mean()
+
+
+def test_large_counts_keep_their_areas_and_the_intervals_hold_the_truth():
+    result, areas, truth = by_area(60)
+    zones = result._run.risk.sjoin(areas.assign(truth=truth).set_geometry(areas.centroid))
+    assert len(zones) == 144
+    assert zones["cases"].tolist() == zones["n"].tolist()
+    assert zones["expected"].to_numpy() == pytest.approx(areas["n"].mean())
+    assert zones["truth"].between(zones["risk_low"], zones["risk_high"]).mean() > 0.9
+    error, raw = (abs(each - zones["truth"]).mean() for each in (zones["risk"], zones["n"] / 70))
+    assert error < raw
+
+
+def test_small_counts_are_pooled_into_zones_that_add_up():
+    result, areas, _ = by_area(2)
+    zones = result._run.risk
+    inside = zones.sjoin(areas.set_geometry(areas.centroid)).groupby(level=0)["n"].sum()
+    assert zones["cases"].tolist() == inside.tolist()
+    assert zones["cases"].min() >= 5
+    assert zones.area.sum() == pytest.approx(144)
+    assert zones.geometry[zones["risk"].idxmax()].distance(HOT) < 1.5
+
+
+def test_zones_and_their_totals_never_fix_a_small_count():
+    centres, readings = np.array([[0, 0], [1, 0], [2, 0.5], [3, 0]]), {}
+    for counts in itertools.product(range(10), repeat=4):
+        zone = pooled(centres, np.array(counts)[:, None])
+        if 5 <= sum(counts) <= 9 or max(np.bincount(zone, counts)) <= 9 <= sum(counts):
+            readings.setdefault((*zone, *np.bincount(zone, counts)), []).append(counts)
+    assert len(readings) > 100
+    for possible in map(np.array, readings.values()):
+        fixed = np.ptp(possible, axis=0) == 0
+        assert (possible[0][fixed] >= 5).all()
+
+
+@pytest.mark.parametrize("controls", [False, True])
+def test_zones_of_points_show_the_excess_and_hide_everybody(controls):
+    rng = np.random.default_rng(0)
+    homes = np.vstack([rng.uniform(0, 12, (200, 2)), rng.normal([3, 9], 0.6, (60, 2))])
+    people = points(rng.uniform(0, 12, (600, 2)))
+    options = {"null": gcl.nulls.Controls(people)} if controls else {"region": squares(1, 12)}
+    zones = mined(planar(points(homes), name="flu", radius=0.2), **options)._run.risk
+    highest = zones.loc[zones["risk"].idxmax()]
+    assert highest.geometry.distance(HOT) < 1
+    assert highest.geometry.area < 4
+    assert highest["risk_low"] > 1
+    assert zones["expected"].sum() == pytest.approx(260)
+    for layer in [points(homes), people][: 1 + controls]:
+        assert min(layer.within(zone).sum() for zone in zones.geometry) >= 5
+    corners = shapely.get_coordinates(zones.geometry) * 64
+    assert corners == pytest.approx(corners.round())
+
+
+def test_estimated_intervals_agree_with_exact_ones(monkeypatch):
+    result = by_area(60)[0]
+    monkeypatch.setattr(risk, "_MOST_SOLVES", 128)
+    rough = risk.risk_layer(result._models, None, result._run.sources)
+    exact = result._run.risk
+    widths = [np.log(each["risk_high"] / each["risk_low"]) for each in (rough, exact)]
+    assert (widths[0] / widths[1]).mean() == pytest.approx(1, abs=0.03)
+
+
+def test_with_nothing_significant_risk_waits_until_it_is_needed():
+    result = by_area(10, raised=1)[0]
+    assert result.findings.empty
+    assert result._run.risk is None
+    assert result._mapped.risk["risk"].between(0.8, 1.25).all()
+
+
+def test_a_background_that_cannot_be_fitted_costs_only_the_risk():
+    areas = squares(2, 6, people=[100] * 4, n=[10, 90, 10, 10])
+    result = mined(planar(areas, name="flu", count="n", radius=0.1), null=gcl.nulls.Areas("people"))
+    assert result.findings["antecedent"].tolist() == ["A"]
+    assert result._mapped.risk is None
