@@ -1,9 +1,14 @@
-"""The two ways that kernels are compiled."""
+"""The two ways that kernels are compiled, and when their cached code is out of date."""
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,7 +36,66 @@ def inner_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    # With no source to read, or nowhere to write, each process compiles for itself.
+    with suppress(RuntimeError, OSError, AttributeError):
+        # Read now, since the file may be edited before the kernel is first called.
+        source = function.__globals__["__loader__"].get_data(function.__code__.co_filename)
+        flags = sorted((name, _constant(value)) for name, value in options.items())
+        compiled.source_digest = hashlib.sha256(source + repr(flags).encode()).hexdigest()
+        compiled._cache = _Cache(function, compiled)
+    return cast(Function, compiled)
+
+
+class _Cache(FunctionCache):
+    """numba watches only a kernel's own file, yet builds in its callees and their constants."""
+
+    def __init__(self, function: Callable[..., Any], compiled: Any) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        self._compiled = compiled
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        fields = [list(getattr(argument, "fields", [])) for argument in getattr(sig, "args", sig)]
+        parts = [*sorted(_built_in(self._compiled, set())), repr(fields)]
+        own = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
+        return *own, hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _built_in(compiled: Any, seen: set[Any]) -> Iterator[str]:
+    """The files and constants that go into a kernel, through every kernel that it calls."""
+    seen.add(compiled)
+    yield getattr(compiled, "source_digest", "")
+    function = compiled.py_func
+    names = _names_in(function.__code__)
+    spaces = [function.__globals__]
+    for space in spaces:
+        for name in names & space.keys():
+            value = space[name]
+            if isinstance(value, ModuleType):
+                # What numba itself implements has no source of ours behind it.
+                library = value.__name__.split(".")[0] in ("numpy", "numba", "math")
+                if not library and not any(vars(value) is each for each in spaces):
+                    spaces.append(vars(value))
+            elif hasattr(value, "py_func"):
+                if value not in seen:
+                    yield from _built_in(value, seen)
+            else:
+                yield f"{function.__qualname__} {name} {_constant(value)}"
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _constant(value: object) -> str:
+    """A value as text that is the same in every process."""
+    if isinstance(value, np.ndarray | np.dtype | np.generic):
+        data = b"" if isinstance(value, np.dtype) else value.tobytes()
+        return f"{value!r} {hashlib.sha256(data).hexdigest()}"
+    if isinstance(value, tuple | set):
+        parts = list(map(_constant, value))
+        return repr(sorted(parts) if isinstance(value, set) else parts)
+    if isinstance(value, int | float | complex | str):
+        return repr(value)
+    return repr(getattr(value, "_fields", getattr(value, "__name__", None)))

@@ -1,0 +1,40 @@
+"""A cached kernel is renewed when anything built into it changes, and only then."""
+
+import json
+import os
+import subprocess
+import sys
+
+from tests.helpers import ROOT
+
+HEAD = "from geocoloc.core.compiled import kernel\n"
+FILES = {
+    "sizes": "STEP = 1\n",
+    "inner": HEAD + "@kernel\ndef fade(x):\n    return x * x\n",
+    "middle": HEAD + "import inner\n@kernel\ndef twice(x):\n    return 2 * inner.fade(x)\n",
+    "outer": HEAD + "from middle import twice\n@kernel\ndef total(x):\n    return twice(x) + 1\n",
+    "stepped": HEAD + "from sizes import STEP\n@kernel\ndef step(x):\n    return x + STEP\n",
+    "apart": HEAD + "@kernel\ndef half(x):\n    return x // 2\n",
+}
+SCRIPT = """
+from outer import total
+from stepped import step
+from apart import half
+print([[each(3), len(each.stats.cache_hits)] for each in (total, step, half)])
+"""
+
+
+def test_a_change_renews_its_callers_and_no_others(write, tmp_path):
+    def values_and_hits():
+        # The cache lies apart from the code, as it does for a read-only install.
+        places = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", SCRIPT]
+        return json.loads(subprocess.check_output(command, cwd=tmp_path, env=os.environ | places))
+
+    for name, text in FILES.items():
+        write(f"{name}.py", text)
+    assert values_and_hits() == [[19, 0], [4, 0], [1, 0]]
+    assert values_and_hits() == [[19, 1], [4, 1], [1, 1]]
+    write("inner.py", FILES["inner"].replace("x * x", "x + x"))
+    write("sizes.py", "STEP = 5\n")
+    assert values_and_hits() == [[13, 0], [8, 0], [1, 1]]
