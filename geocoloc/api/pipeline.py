@@ -22,15 +22,19 @@ class Execution(NamedTuple):
     client: Any
     checkpoint: PathLike | None
     progress: bool
+    restart: bool = False  # Discards the checkpoint, once the run can start.
+    keep_checkpoint: bool = False  # For a caller that has yet to save the result.
 
 
 def analyse(inputs: Inputs, settings: Settings, execution: Execution, notes: list[str]) -> Result:
     """The result of a study. `notes` is the list that the caller is gathering."""
     design = design_study(inputs, settings)
     models = Models(design.engine)
-    jobs, client, checkpoint, progress = execution
+    jobs, client, checkpoint, progress, restart, keep = execution
     with (
-        nullcontext() if checkpoint is None else Checkpoint(checkpoint, design.engine) as ledger,
+        nullcontext()
+        if checkpoint is None
+        else Checkpoint(checkpoint, design.engine, restart=restart, keep=keep) as ledger,
         running(
             design.engine, jobs=jobs, client=client, progress=progress, ledger=ledger
         ) as runner,

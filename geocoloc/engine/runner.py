@@ -1,23 +1,25 @@
-"""Running batches of simulations on threads or a Dask cluster, and taking the answers in order."""
+"""Running a stage's batches on threads or a Dask cluster, and taking the answers in order."""
 
 import os
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
-from typing import Any, Protocol, TypeVar
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache
+from typing import Any, Protocol, TypeVar, cast
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from geocoloc.core.arrays import Floats
+from geocoloc.engine.progress import Progress
 from geocoloc.engine.simulation import Engine
-from geocoloc.errors import InputError, whole_number
+from geocoloc.engine.workers import Cluster, Job, Task, Threads
+from geocoloc.errors import whole_number
 
 Answer = TypeVar("Answer")
 State = tuple[Floats, ...]
-Task = Callable[[Engine, range, Any], Answer]
+
+_ANSWER_BYTES_KEPT = 2**26
 
 
 class Ledger(Protocol):
@@ -25,6 +27,8 @@ class Ledger(Protocol):
 
     def get(self, stage: str, /) -> tuple[int, State] | None: ...
     def __setitem__(self, stage: str, progress: tuple[int, State], /) -> None: ...
+    def pause(self) -> None:
+        """Told that the work has stopped, while the engine still has its values."""
 
 
 def thread_count(jobs: int | None) -> int:
@@ -41,38 +45,30 @@ def _native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _itself(value: Answer) -> Answer:
-    return value
-
-
 class Runner:
     """Runs tasks of the form `task(engine, batch, context)`."""
 
     def __init__(
-        self,
-        engine: Engine,
-        pool: Any,
-        workers: int,
-        ledger: Ledger | None,
-        advance: Callable[[str, int], None],
+        self, engine: Engine, workers: Threads | Cluster, ledger: Ledger | None, progress: Progress
     ) -> None:
-        self.engine, self._pool, self._workers = engine, pool, workers
-        self._ledger, self._advance = ledger, advance
-        self._shared_engine = self._share(engine)
+        self.engine, self._workers = engine, workers
+        self._ledger, self._progress = ledger, progress
+        self._calls: Counter[str] = Counter()
 
     def map(
         self, stage: str, task: Task[Answer], batches: list[range], context: Any
     ) -> Iterator[Answer]:
-        """Each batch's answer, in order, with only a few held at a time."""
-        shared, waiting = self._share(context), deque(batches)
-        running: deque[tuple[range, Any]] = deque()
-        while waiting or running:
-            while waiting and len(running) < 2 * self._workers:
-                batch = waiting.popleft()
-                running.append((batch, self._submit(task, self._shared_engine, batch, shared)))
-            batch, future = running.popleft()
-            yield future.result()
-            self._advance(stage, batch.stop)
+        """Each batch's answer, in order. The ledger keeps arrays, as far as they are small."""
+        key, done, size = self._key(stage), 0, 0
+        while done < len(batches) and (kept := self._kept(f"{key}, batch {done}")):
+            done, size = done + 1, size + kept[1][0].nbytes
+            yield cast(Answer, kept[1][0])
+        with closing(self._answers(stage, task, batches, done, context)) as answers:
+            for number, answer in enumerate(answers, done):
+                plain = isinstance(answer, np.ndarray) and not answer.dtype.hasobject
+                if plain and (size := size + cast(Floats, answer).nbytes) <= _ANSWER_BYTES_KEPT:
+                    self._keep(f"{key}, batch {number}", 1, (cast(Floats, answer),))
+                yield answer
 
     def fold(
         self,
@@ -85,34 +81,65 @@ class Runner:
         *,
         until: Callable[[State], bool] | None = None,
     ) -> State:
-        """Merge each batch's answer into a state, going on from where the ledger left off.
+        """The state with each batch's answer merged in, going on from where the ledger left off.
 
-        `merge` must not change the state that it is given: an interruption may still save that.
+        It stops at the first state for which `until` holds. `merge` must not change the state that
+        it is given: an interruption may still save that.
         """
-        key = f"{stage} from {batches[0].start}"
-        ledger: Ledger = {} if self._ledger is None else self._ledger
-        done, state = ledger.get(key) or (0, state)
-        for answer in self.map(stage, task, batches[done:], context):
-            state = merge(state, batches[done], answer)
-            done += 1
-            ledger[key] = done, state
-            if until and until(state):
-                break
+        key = self._key(stage)
+        done, state = self._kept(key) or (0, state)
+        if done and until and until(state):
+            return state
+        with closing(self._answers(stage, task, batches, done, context)) as answers:
+            for answer in answers:
+                state = merge(state, batches[done], answer)
+                done += 1
+                self._keep(key, done, state)
+                if until and until(state):
+                    break
         return state
 
-    def _share(self, value: Answer) -> Any:
-        if isinstance(self._pool, ThreadPoolExecutor):
-            return value
-        # Unlike scattered data, the result of a task is made again if its worker dies. The
-        # wrapper keeps Dask from searching inside the value.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._submit(partial(_itself, value))
+    def once(self, step: str, work: Callable[[], State]) -> State:
+        """What `work` returns, which a resumed run takes from the ledger."""
+        key = self._key(step)
+        if kept := self._kept(key):
+            return kept[1]
+        self._keep(key, 1, state := work())
+        return state
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if isinstance(self._pool, ThreadPoolExecutor):
-            return self._pool.submit(function, *arguments)
-        return self._pool.submit(function, *arguments, pure=False)
+    def _answers(
+        self, stage: str, task: Task[Answer], batches: list[range], done: int, context: Any
+    ) -> Generator[Answer, None, None]:
+        """The answers of the batches after the first `done`, with only a few held at a time."""
+        waiting, started = deque(batches[done:]), deque[Job]()
+        if not waiting:
+            return
+        # The paper's method comes to its simulations a round at a time.
+        total = self.engine.settings.simulations if stage == "Simulating" else batches[-1].stop
+        try:
+            with self._progress.stage(stage, waiting[0].start, total) as advance:
+                for batch in batches[done:]:
+                    while waiting and len(started) < 2 * self._workers.count:
+                        started.append(self._workers.start(task, waiting.popleft(), context))
+                    answer = started[0].answer()
+                    started.popleft()
+                    advance(len(batch))
+                    yield answer
+        finally:
+            for job in started:
+                job.cancel()
+
+    def _key(self, stage: str) -> str:
+        """A stage may come round again, and does so in the same order in every run."""
+        self._calls[stage] += 1
+        return f"{stage} {self._calls[stage]}"
+
+    def _kept(self, key: str) -> tuple[int, State] | None:
+        return None if self._ledger is None else self._ledger.get(key)
+
+    def _keep(self, key: str, done: int, state: State) -> None:
+        if self._ledger is not None:
+            self._ledger[key] = done, state
 
 
 @contextmanager
@@ -124,30 +151,15 @@ def running(
         stack.callback(engine.forget)
         # Our threads already fill the cores, and one BLAS thread always sums in the same order.
         stack.enter_context(_native_pools().limit(limits=1, user_api="blas"))
-        if client is None:
-            workers = thread_count(jobs)
-            pool = ThreadPoolExecutor(workers)
-            stack.callback(pool.shutdown, cancel_futures=True)
-        elif hasattr(client, "nthreads"):
-            pool, workers = client, max(sum(client.nthreads().values()), 2)
-        else:
-            raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
-        advance = stack.enter_context(_progress_bar(engine.settings.simulations, progress))
-        yield Runner(engine, pool, workers, ledger, advance)
-
-
-@contextmanager
-def _progress_bar(simulations: int, shown: bool) -> Iterator[Callable[[str, int], None]]:
-    if not shown:
-        yield lambda stage, done: None
-        return
-    with warnings.catch_warnings(action="ignore"):  # Without ipywidgets, text serves.
-        from tqdm.auto import tqdm
-
-    with tqdm(total=simulations, unit=" simulations", delay=1, leave=False) as bar:
-
-        def advance(stage: str, done: int) -> None:
-            bar.set_description(stage, refresh=False)
-            bar.update(done - bar.n)
-
-        yield advance
+        workers = (
+            Threads(engine, thread_count(jobs))
+            if client is None
+            else Cluster(engine, client, fetch_values=ledger is not None)
+        )
+        try:
+            with closing(workers):
+                yield Runner(engine, workers, ledger, Progress(shown=progress))
+        except BaseException:
+            if ledger is not None:
+                ledger.pause()
+            raise

@@ -4,6 +4,8 @@ A *test* is one candidate with one outcome, numbered candidate × outcomes + out
 count as having one outcome.
 """
 
+import zlib
+from copy import copy
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -27,6 +29,11 @@ TIE = 1e-9
 MEMORY_FOR_VALUES = 2**30
 _BATCH_BYTES = 2**26
 _LONGEST_BATCH = 64
+# A resumed run draws this share of the simulations again, to see that the null is the same.
+_SHARE_CHECKED = 0.25
+
+# Some tests, and their values in one batch of simulations.
+Remembered = tuple[Ints, Floats]
 
 
 class Stream(IntEnum):
@@ -78,10 +85,17 @@ class Engine:
     source_null: SourceNull | None
     # Simulated values are needed twice. Those that do not fit here are simply made again.
     memory: int = MEMORY_FOR_VALUES
-    _remembered: dict[range, tuple[Ints, Floats]] = field(default_factory=dict)
+    remembered: dict[range, Remembered] = field(default_factory=dict)
+    draws: dict[int, int] = field(default_factory=dict)  # Checksums, by simulation.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "memory": 0, "_remembered": {}}  # A cluster manages its own memory.
+        return {**vars(self), "memory": 0, "remembered": {}, "draws": {}}  # Not for a cluster.
+
+    def for_batch(self, batch: range, known: Remembered | None, memory: int) -> "Engine":
+        """A copy for one task on a cluster, which remembers that task's batch alone."""
+        engine = copy(self)
+        engine.memory, engine.remembered = memory, {} if known is None else {batch: known}
+        return engine
 
     @cached_property
     def outcomes(self) -> int:
@@ -128,29 +142,45 @@ class Engine:
 
     def simulate(self, batch: range, selection: Selection) -> Floats:
         """The statistic of each test in these simulations."""
-        tests, values = self._remembered.get(batch, (selection.tests[:0], np.empty(0)))
-        if tests is selection.tests:
+        tests, values = self.remembered.get(batch, (selection.tests[:0], np.empty(0)))
+        if tests is selection.tests or np.array_equal(tests, selection.tests):
             return values
         rows = np.searchsorted(tests, selection.tests)
         if rows[-1] < len(tests) and np.array_equal(tests[rows], selection.tests):
             return values[rows]
-        streams = [stream(self.settings.seed, number) for number in batch]
+        streams = [(number, stream(self.settings.seed, number)) for number in batch]
         if self.source_null is None:
-            values = self.measure(selection, [each for rng in streams for each in self._cases(rng)])
+            data = [each for number, rng in streams for each in self._cases(number, rng)]
+            values = self.measure(selection, data)
         else:
             values = np.empty((len(selection.tests), len(batch)))
-            for n, rng in enumerate(streams):
+            for n, (number, rng) in enumerate(streams):
                 moved = cover_of(
                     self.sources._replace(records=self.source_null.draw(rng)), self.spacing
                 )
-                values[:, n] = self.measure(selection, self._cases(rng), moved)[:, 0]
-        if batch.stop * len(selection.tests) * values.itemsize <= self.memory:
-            self._remembered[batch] = selection.tests, values
+                values[:, n] = self.measure(selection, self._cases(number, rng), moved)[:, 0]
+        self.remember(batch, (selection.tests, values))
         return values
+
+    def remember(self, batch: range, values: Remembered) -> None:
+        """Keep a batch's values, if there is room for them and for all the earlier batches'."""
+        if batch.stop * len(values[0]) * values[1].itemsize <= self.memory:
+            self.remembered[batch] = values
+
+    def draws_as_before(self, checksums: dict[int, int]) -> bool:
+        """Whether these simulations still put the cases where they did."""
+        for number, checksum in checksums.items():
+            rng = stream(self.settings.seed, number)
+            if self.source_null is not None:
+                self.source_null.draw(rng)
+            self._cases(number, rng)
+            if self.draws.get(number) != checksum:
+                return False
+        return True
 
     def forget(self) -> None:
         """Free the simulated values."""
-        self._remembered.clear()
+        self.remembered.clear()
 
     def batches(self, first: int, stop: int, *, at_least: int = 1) -> list[range]:
         """Simulations in batches. They do not depend on the workers, so neither do the sums."""
@@ -175,10 +205,13 @@ class Engine:
         longest = _LONGEST_BATCH if self.source_null is None else 8
         return int(np.clip(_BATCH_BYTES // max(self.bytes_per_simulation, 1), 4, longest))
 
-    def _cases(self, rng: np.random.Generator) -> list[Floats]:
+    def _cases(self, number: int, rng: np.random.Generator) -> list[Floats]:
         if self.cases is None or self.settings.randomize == "sources":
             return self.real_data
-        return [self.cases.null.draw(rng)]
+        drawn = self.cases.null.draw(rng)
+        if number < _SHARE_CHECKED * self.settings.simulations:
+            self.draws[number] = zlib.crc32(drawn.tobytes())
+        return [drawn]
 
     def _totals(
         self, cover: Cover, selection: Selection, data: list[Floats], *, highest: bool

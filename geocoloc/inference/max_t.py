@@ -196,8 +196,11 @@ def _groups(runner: Runner, tests: Ints) -> Ints:
             f"So many are significant that groups rest on the first {batches[-1].stop:,} "
             "simulations."
         )
-    values = simulated_values(runner, tests, batches, np.float32)
-    return _gather_groups(values)
+    (groups,) = runner.once(
+        "Groups",
+        lambda: (_gather_groups(simulated_values(runner, tests, batches, np.float32, "Grouping")),),
+    )
+    return groups
 
 
 @kernel

@@ -25,13 +25,17 @@ def _values(engine: Engine, batch: range, selection: Selection) -> Floats:
 
 
 def simulated_values(
-    runner: Runner, tests: Ints, batches: list[range], dtype: type = np.float64
+    runner: Runner,
+    tests: Ints,
+    batches: list[range],
+    dtype: type = np.float64,
+    stage: str = "Recording",
 ) -> Floats:
     """The simulated values of some tests, given in any order, in batches that start from 0."""
     values: Floats = np.empty((len(tests), batches[-1].stop), dtype=dtype)
     if len(tests):
         order = np.argsort(tests)
-        answers = runner.map("Recording", _values, batches, runner.engine.select(tests[order]))
+        answers = runner.map(stage, _values, batches, runner.engine.select(tests[order]))
         for batch, answer in zip(batches, answers, strict=True):
             values[order, batch.start : batch.stop] = answer
     return values

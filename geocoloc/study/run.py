@@ -38,11 +38,16 @@ def run_study(
     Result
         As from `mine_rules` or `mine_patterns`.
     """
+    with gathering():  # So that a warning points at the user's own line.
+        return execute(path, changes, Execution(jobs, client, checkpoint, progress))
+
+
+def execute(path: PathLike, changes: Mapping[str, Any] | None, execution: Execution) -> Result:
+    """The result of a study file."""
     with gathering() as notes:
         file = local_file(path)
         study = read_study(file, changes)
         assembly = Assembly(study, file)
-        settings = assembly.settings(saved_seed(checkpoint, study.test.seed))
-        return analyse(
-            assembly.inputs(), settings, Execution(jobs, client, checkpoint, progress), notes
-        )
+        resumed = None if execution.restart else execution.checkpoint
+        settings = assembly.settings(saved_seed(resumed, study.test.seed))
+        return analyse(assembly.inputs(), settings, execution, notes)

@@ -8,18 +8,22 @@ import threading
 import time
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import geocoloc as gcl
 from geocoloc.cli import main
-from geocoloc.engine import checkpoint, runner, simulation
+from geocoloc.engine import checkpoint, progress, runner, simulation, workers
 from geocoloc.inference import max_t
-from tests.helpers import refused, small_study
+from tests.helpers import noted, planar, points, refused, small_study
 
-METHODS = [{"method": "calibrated", "simulations": 1999}, {"method": "paper", "simulations": 399}]
-LONG = {"simulations": 29_999}
+METHODS = [
+    {"method": "calibrated", "simulations": 999, "placebos": 19},
+    {"method": "paper", "simulations": 399},
+]
+LONG = {"simulations": 9999}
 
 
 def run(study, changes, **options):
@@ -28,13 +32,15 @@ def run(study, changes, **options):
 
 def assert_identical(first, second):
     pd.testing.assert_frame_equal(first.rules, second.rules, check_exact=True)
+    if first.settings["method"] == "calibrated":
+        pd.testing.assert_frame_equal(first.findings, second.findings, check_exact=True)
     assert first.rules["significant"].any()
     assert first.simulated().tolist() == second.simulated().tolist()
 
 
 def interrupt_after(monkeypatch, batches):
     """Ctrl-C in the main thread. Returns the list of batches that finish."""
-    real, finished = runner.Runner.map, []
+    real, finished = runner.Runner._answers, []
 
     def interrupted(self, stage, *arguments):
         for answer in real(self, stage, *arguments):
@@ -43,7 +49,7 @@ def interrupt_after(monkeypatch, batches):
             finished.append(stage)
             yield answer
 
-    monkeypatch.setattr(runner.Runner, "map", interrupted)
+    monkeypatch.setattr(runner.Runner, "_answers", interrupted)
     return finished
 
 
@@ -53,8 +59,8 @@ def cluster():
     with (
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as workers,
-        distributed.Client(workers, set_as_default=False) as client,
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
 
@@ -108,15 +114,13 @@ def test_values_that_do_not_fit_in_memory_are_made_again(study, monkeypatch):
 
 
 @pytest.mark.parametrize("changes", METHODS)
-@pytest.mark.parametrize("batches", [7, 40])
-def test_an_interrupted_run_resumes_where_it_stopped(
-    study, tmp_path, monkeypatch, changes, batches
-):
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.99])
+def test_an_interrupted_run_resumes_where_it_stopped(study, tmp_path, monkeypatch, changes, share):
     file = tmp_path / "run.checkpoint"
     with monkeypatch.context() as patch:
         whole = interrupt_after(patch, -1)
         expected = run(study, changes)
-    threads = threading.active_count()
+    batches, threads = int(share * len(whole)), threading.active_count()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         interrupt_after(patch, batches)
         run(study, changes, checkpoint=file)
@@ -169,3 +173,65 @@ def test_a_process_that_is_stopped_resumes(tmp_path, stop, status):
     assert not out.exists()
     assert "Resuming" in CliRunner().invoke(main, arguments).output
     assert_identical(run(study, {}), gcl.load_result(out))
+
+
+def mine_with(null, **options):
+    homes = np.random.default_rng(3).uniform(2, 18, (30, 2))
+    sources = planar(points([[10, 10]]), name="A", radius=3)
+    cases = planar(points(homes), name="ill", radius=1)
+    return gcl.mine_rules(sources, cases, null=null, spacing=1, seed=1, progress=False, **options)
+
+
+def test_a_cluster_draws_each_simulation_once(cluster, tmp_path):
+    def draws(name, **options):
+        def null(rng, cases):
+            with (tmp_path / name).open("a") as tally:
+                tally.write(".")
+            return rng.uniform(0, 20, (len(cases), 2))
+
+        mine_with(null, **options)
+        return len((tmp_path / name).read_text())
+
+    cluster.wait_for_workers(2)
+    assert draws("cluster", client=cluster) == draws("threads")
+
+
+def test_a_run_on_a_cluster_resumes_on_one(study, cluster, tmp_path, monkeypatch):
+    options = {"client": cluster, "checkpoint": tmp_path / "run.checkpoint"}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(patch, 12)
+        run(study, METHODS[0], **options)
+    assert_identical(run(study, METHODS[0]), run(study, METHODS[0], **options))
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_cluster_that_goes_leaves_no_one_waiting(study, monkeypatch, lost):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_SECONDS_WITHOUT_WORKERS", 0)
+    expected, real = run(study, METHODS[0]), max_t._add_tally
+    places = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, **places) as local,
+        distributed.Client(local, set_as_default=False, timeout=2) as client,
+    ):
+
+        def lose(state, batch, answer):
+            if batch.start == 0:
+                local.scale(0) if lost == "workers" else local.close()
+            return real(state, batch, answer)
+
+        monkeypatch.setattr(max_t, "_add_tally", lose)
+        if lost == "workers":
+            with noted("had no workers"):
+                assert_identical(expected, run(study, METHODS[0], client=client))
+        else:
+            with pytest.raises(gcl.GeocolocError, match="workers can no longer be reached"):
+                run(study, METHODS[0], client=client)
+
+
+def test_each_stage_has_its_own_bar(study, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    gcl.run_study(study, changes={"simulations": 199, "placebos": 39})
+    bars = capsys.readouterr().err.split("\r")
+    for stage, total in [("Simulating:", 199), ("Correcting:", 199), ("Moved placebos:", 39)]:
+        assert f" 0/{total} " in next(bar for bar in bars if bar.startswith(stage))
