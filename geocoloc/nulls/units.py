@@ -1,6 +1,6 @@
 """The table that every null comes down to, for models of the map."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,7 +26,11 @@ class Units(NamedTuple):
 
     def in_order(self, rows: Ints) -> Self:
         """The same table, with its rows in this order."""
-        return self._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
+        arrays = {
+            name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        changes: dict[str, Any] = {name: each[rows] for name, each in arrays.items()}
+        return self._replace(**changes)
 
     @property
     def null_expected(self) -> Floats:
