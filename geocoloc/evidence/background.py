@@ -134,7 +134,7 @@ class Background:
 
         def loss(log_spread: Floats) -> float:
             nonlocal best, highest
-            model = replace(best, spread=np.exp(log_spread))._maximised(0.05)
+            model = replace(best, spread=np.exp(log_spread))._maximised(0.02)
             marginal = (
                 model.objective
                 - self.field.cells * log_spread.sum()
@@ -146,7 +146,7 @@ class Background:
 
         start = np.log(self.spread).clip(_SPREADS[0] + step, _SPREADS[1])
         simplex = start - step * np.array([[0, 0], [1, 0], [0, 1]])
-        options = {"initial_simplex": simplex, "xatol": 1.0, "fatol": 0.1, "maxfev": 60}
+        options = {"initial_simplex": simplex, "xatol": 0.4, "fatol": 0.05, "maxfev": 80}
         minimize(loss, start, method="Nelder-Mead", bounds=[_SPREADS] * 2, options=options)
         return best._maximised()
 
@@ -174,7 +174,7 @@ class Background:
     def curvature(self) -> Curvature:
         weight, log_risks = self._moments[2], self.coefficients[self._ends[1] :]
         slopes = np.exp(log_risks) * self.doses / (1 + np.expm1(log_risks) * self.doses)
-        factor = self.field.factor(weight, self._prior)
+        factor = self.field.factor(weight, self.spread)
         return Curvature(self.field, factor, weight, np.hstack([self.terms, slopes]), self.ridge)
 
     def residuals(self, noise: Floats, rng: np.random.Generator) -> Floats:
@@ -195,14 +195,9 @@ class Background:
         return self.likelihood.at(self.predictor)
 
     @cached_property
-    def _prior(self) -> Floats:
-        prior: Floats = self.field.prior(self.spread)
-        return prior
-
-    @cached_property
     def _penalty(self) -> Floats:
         field, dense = np.split(self.coefficients, [self.field.size])
-        return np.concatenate([self._prior @ field, self.ridge * dense])
+        return np.concatenate([self.field.penalty(self.spread, field), self.ridge * dense])
 
     def _maximised(self, tolerance: float = 1e-5) -> Self:
         """Fisher scoring, halving any step that does not gain."""
@@ -213,14 +208,13 @@ class Background:
                     model.curvature.totals(self.likelihood.cases - model.mean) - model._penalty
                 )
                 step = model.curvature.solve(gradient)
-            except (RuntimeError, np.linalg.LinAlgError):
+            except np.linalg.LinAlgError:
                 break
             if gradient @ step < tolerance:
                 return model
             step /= max(1.0, np.abs(step[self._ends[1] :]).max(initial=0) / 1.5)
             for _ in range(30):
                 trial = replace(model, coefficients=model.coefficients + step)
-                vars(trial)["_prior"] = model._prior
                 if trial.objective > model.objective:
                     break
                 step /= 2

@@ -1,34 +1,18 @@
 """Solving with B'WB + Q, the curvature of the background's penalised likelihood.
 
 B has sparse columns (the two fields and the strata) and a few dense ones (covariates and doses).
-The first are factored by SuperLU, and the rest join by their Schur complement.
+The first are factored, and the rest join by their Schur complement.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
+from geocoloc.evidence.cholesky import Factor, Pattern, elimination_order
 
 FLAT = 1e-6  # The precision of a prior that is meant to say nothing.
-
-
-class SparseFactor:
-    """A factored positive definite matrix. Pickling keeps the matrix, and factors it again."""
-
-    def __init__(self, matrix: sparse.csc_array, ordering: str = "NATURAL") -> None:
-        self._arguments = matrix, ordering
-        self.lu = splu(matrix, ordering, 0, relax=1, panel_size=4, options={"SymmetricMode": True})
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments
-
-    def log_determinant(self) -> float:
-        return float(np.log(np.abs(self.lu.U.diagonal())).sum())
 
 
 class Field:
@@ -52,11 +36,21 @@ class Field:
         smooth = sparse.vstack([self._rows(neighbours, [1, -1]), self._rows(own, [FLAT**0.5])])
         noise = self._rows(self.cells + own, [1])
         levels = self._rows(np.arange(2 * self.cells, self.size)[:, None], [FLAT**0.5])
-        order = _elimination_order(sparse.vstack([design, smooth, noise, levels]))
+        links = abs(sparse.vstack([design, smooth, noise, levels]))
+        links = sparse.csc_array(links.T @ links + sparse.eye_array(self.size))
+        order = elimination_order(links)
+        self._pattern = Pattern.of(sparse.csc_array(links[order][:, order]))
         self.design = sparse.csr_array(design[:, order])
         self.transposed = sparse.csr_array(self.design.T)
         self._roots = [sparse.csr_array(root)[:, order] for root in (smooth, noise, levels)]
-        self._priors = [sparse.csc_array(root.T @ root) for root in self._roots]
+        self._priors = [sparse.csr_array(root.T @ root) for root in self._roots]
+        # Where each prior's entries go in the factor, and where each group's weight does.
+        lower = [sparse.tril(prior, format="coo") for prior in self._priors]
+        self._prior_entries = [(self._pattern.positions(*each.coords), each.data) for each in lower]
+        columns = np.sort(self.design.indices.reshape(-1, 3), axis=1)
+        self._group_entries = self._pattern.positions(
+            *(columns[:, each].ravel() for each in np.tril_indices(3))
+        )
         self._totals = sparse.csr_array((np.ones(len(cell)), (self.group, np.arange(len(cell)))))
 
     def _rows(self, columns: Ints, values: list[float]) -> sparse.csr_array:
@@ -64,10 +58,11 @@ class Field:
         data = np.tile(np.array(values, dtype=float), len(columns))
         return sparse.csr_array((data, columns.ravel(), ends), shape=(len(columns), self.size))
 
-    def prior(self, spread: Floats) -> sparse.csc_array:
-        """Q, for the standard deviations of the smooth field and of the noise."""
-        smooth, noise, levels = self._priors
-        return smooth / spread[0] ** 2 + noise / spread[1] ** 2 + levels
+    def penalty(self, spread: Floats, coefficients: Floats) -> Floats:
+        """Q b, for the standard deviations of the smooth field and of the noise."""
+        smooth, noise, levels = (prior @ coefficients for prior in self._priors)
+        penalty: Floats = smooth / spread[0] ** 2 + noise / spread[1] ** 2 + levels
+        return penalty
 
     def prior_noise(self, spread: Floats, rng: np.random.Generator, count: int) -> Floats:
         """Columns whose covariance is Q."""
@@ -86,27 +81,20 @@ class Field:
         totals: Floats = self.transposed @ (self._totals @ values)
         return totals
 
-    def factor(self, weight: Floats, prior: sparse.csc_array) -> SparseFactor:
+    def factor(self, weight: Floats, spread: Floats) -> Factor:
         """B'WB + Q for these columns."""
-        weighted = self.design.copy()
-        weighted.data *= np.repeat(self._totals @ weight, 3)
-        return SparseFactor(sparse.csc_array(self.transposed @ weighted + prior))
-
-
-def _elimination_order(rows: sparse.csr_array) -> Ints:
-    """Minimum degree, with the columns that meet most others last, as they would slow it down."""
-    pattern = sparse.csc_array(rows.T @ rows)
-    crowded = np.diff(pattern.indptr) > 10 * np.sqrt(pattern.shape[0])
-    rest = np.flatnonzero(~crowded)
-    position = SparseFactor(sparse.csc_array(pattern[rest][:, rest]), "MMD_AT_PLUS_A").lu.perm_c
-    return np.concatenate([rest[np.argsort(position)], np.flatnonzero(crowded)])
+        by_group = np.repeat(self._totals @ weight, 6)
+        values = np.bincount(self._group_entries, by_group, self.size + len(self._pattern.row))
+        for (positions, entries), deviation in zip(self._prior_entries, [*spread, 1], strict=True):
+            values[positions] += entries / deviation**2
+        return self._pattern.factor(values)
 
 
 class Curvature:
     """B'WB + Q for the field and some dense columns, which follow it in every vector."""
 
     def __init__(
-        self, field: Field, factor: SparseFactor, weight: Floats, dense: Floats, ridge: Floats
+        self, field: Field, factor: Factor, weight: Floats, dense: Floats, ridge: Floats
     ) -> None:
         self.field, self.factor, self.weight, self.dense = (
             field,
@@ -116,7 +104,7 @@ class Curvature:
         )
         weighted = dense * weight[:, None]
         crossed = field.totals(weighted)
-        self._reduced = factor.lu.solve(crossed) if dense.shape[1] else crossed
+        self._reduced = factor.solve(crossed) if dense.shape[1] else crossed
         self._schur = dense.T @ weighted + np.diag(ridge) - crossed.T @ self._reduced
         self.covariance = np.linalg.inv(self._schur)  # Of the dense columns' coefficients.
 
@@ -137,7 +125,7 @@ class Curvature:
         """(B'WB + Q)⁻¹ v."""
         top, bottom = np.split(vectors, [self.field.size])
         dense = self.covariance @ (bottom - self._reduced.T @ top)
-        return np.concatenate([self.factor.lu.solve(top) - self._reduced @ dense, dense])
+        return np.concatenate([self.factor.solve(top) - self._reduced @ dense, dense])
 
     def variance(self, exposures: Floats) -> Floats:
         """x'Px for each column x, where P = W − WB(B'WB + Q)⁻¹B'W."""
