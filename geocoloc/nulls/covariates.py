@@ -162,7 +162,8 @@ def _fit(
         try:
             if matched or (people is not None and len(sizes) > _MOST_INTERCEPTS):
                 family = ConditionalLogit if matched else ConditionalPoisson
-                fit = family(count, design, groups=stratum, offset=offset).fit(
+                known = {} if matched else {"offset": offset}
+                fit = family(count, design, groups=stratum, **known).fit(
                     method="newton", disp=False
                 )
                 weight = np.exp(design @ fit.params) * (1 if people is None else people)
