@@ -162,7 +162,7 @@ class Search:
         )
         rules = leading(explained, _MOST_RIVALS)
         rules = np.union1d(rules[explained[rules] > 0.2 * explained[rule]], [rule])
-        fit, risk = fits_in_place(model, (self._dose(scorer.outcome, each) for each in rules))
+        fit, risk = fits_in_place(model, partial(self._dose, scorer.outcome), rules)
         return pd.DataFrame({"rule": rules, "fit": fit, "relative_risk": risk})
 
     def _choose(self, scorer: Scorer, rivals: pd.DataFrame, leader: int, score: float) -> int:

@@ -1,6 +1,7 @@
 """The grades of evidence, and the placebo tests that earn them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class PlaceboTests:
                     range(n, min(n + _BATCH, settings.placebos))
                     for n in range(0, settings.placebos, _BATCH)
                 ],
-                (placebos, scorers, self._family),
+                _Context(placebos, scorers, self._family, score),
                 (np.zeros(0),),
                 lambda state, batch, answer: (np.append(state[0], answer),),
                 until=lambda state: bool((reached(state[0]) >= fatal).any()),
@@ -103,14 +104,19 @@ class PlaceboTests:
         return _with_tree(every_candidate(real.features, size))
 
 
+class _Context(NamedTuple):
+    placebos: Moved | Swapped
+    scorers: list[Scorer]
+    family: Family | None
+    score: float
+
+
 def _with_tree(candidates: Candidates) -> Family:
     return candidates, candidates.tree(np.arange(len(candidates.parent)))
 
 
-def _highest_in_batch(
-    engine: Engine, batch: range, context: tuple[Moved | Swapped, list[Scorer], Family | None]
-) -> Floats:
-    placebos, scorers, family = context
+def _highest_in_batch(engine: Engine, batch: range, context: _Context) -> Floats:
+    placebos, scorers, family, score = context
     highest = np.zeros(len(batch))
     for n, number in enumerate(batch):
         records = placebos.draw(stream(engine.settings.seed, number, placebos.key))
@@ -118,5 +124,5 @@ def _highest_in_batch(
         if len(cover.labels):
             features, size = engine.candidates.features, engine.settings.max_size
             rules = family or _with_tree(occurring_candidates(cover, features, size, 1))
-            highest[n] = max(scorer.highest(cover, *rules) for scorer in scorers)
+            highest[n] = max(scorer.highest(cover, *rules, score) for scorer in scorers)
     return highest

@@ -22,7 +22,7 @@ _PROBES = 192
 _QUICK_PROBES = 14
 _AT_A_TIME = 8
 _MOST_EXACT = 48
-_ROOM = 1.5  # How far above its quick estimate the highest score is still looked for.
+_ROOM = 1.8  # How far above its quick estimate the highest score is still looked for.
 _BATCH_BYTES = 2**26
 
 
@@ -92,8 +92,8 @@ class Scorer:
                 np.hstack([self._real, self.probes(rng, _QUICK_PROBES)])
             )
 
-    def highest(self, cover: Cover, candidates: Candidates, tree: Tree) -> float:
-        """The highest score of any rule of another inventory."""
+    def highest(self, cover: Cover, candidates: Candidates, tree: Tree, bar: float = 0) -> float:
+        """The highest score of any rule of another inventory. Far below `bar`, it is rough."""
         weights = weights_on(self._quick_columns, self.grid.tiles_of(cover.keys))
         sums = totals(cover, tree, weights, False)[1]
         above = np.flatnonzero(sums[:, 1] > 0)
@@ -103,7 +103,7 @@ class Scorer:
         leaders = leading(rough, _MOST_EXACT)
         for first in range(0, len(leaders), _AT_A_TIME):
             rules = leaders[first : first + _AT_A_TIME]
-            if rough[rules[0]] * _ROOM <= best:
+            if first and rough[rules[0]] * _ROOM <= max(best, bar):
                 break
             best = max(best, self.of_rules(cover, candidates.members[above[rules]]).max())
         return best
