@@ -3,6 +3,7 @@ import os
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import geocoloc as gcl
 from tests import helpers
@@ -10,6 +11,15 @@ from tests import helpers
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """Test workers already fill the cores, and idle BLAS threads would spin against them."""
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

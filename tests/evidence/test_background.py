@@ -1,0 +1,155 @@
+"""The background against a plain twin with dense matrices."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import expit
+
+from geocoloc.evidence.alternatives import fits_in_place
+from geocoloc.evidence.background import Background
+from geocoloc.evidence.neighbourhoods import cells_of, neighbours_of
+from geocoloc.evidence.relative_risk import relative_risk
+from geocoloc.nulls.units import Units
+
+ROWS = 64
+
+
+class Twin:
+    def __init__(self, units):
+        self.units, own = units, np.eye(ROWS)
+        self.design = np.hstack([own, own, np.eye(2)[units.stratum], units.covariates])
+        steps = own[(pairs := neighbours_of(units.xy))[:, 0]] - own[pairs[:, 1]]
+        self.smooth = steps.T @ steps + 1e-6 * own
+        self.poisson = np.isinf(units.people).all()
+        self.offset = np.log(
+            units.expected / (1 if self.poisson else units.people - units.expected)
+        )
+
+    def fit(self, spread, shift=0):
+        """The penalised log-likelihood, Laplace's marginal one, the mean and P."""
+        prior = np.diag(np.r_[np.zeros(ROWS), np.full(ROWS, spread[1] ** -2), 1e-6, 1e-6, 1e-6])
+        prior[:ROWS, :ROWS] = self.smooth / spread[0] ** 2
+        cases, people, b = self.units.cases, self.units.people, np.zeros(len(prior))
+        for _ in range(9):
+            eta = self.offset + shift + self.design @ b
+            mean = np.exp(eta) if self.poisson else people * expit(eta)
+            weight = mean * (1 - mean / people)
+            curvature = self.design.T * weight @ self.design + prior
+            b += np.linalg.solve(curvature, self.design.T @ (cases - mean) - prior @ b)
+        each = (
+            stats.poisson.logpmf(cases, mean)
+            if self.poisson
+            else stats.binom.logpmf(cases, people, mean / people)
+        )
+        penalised = each.sum() - b @ prior @ b / 2
+        marginal = penalised + (np.linalg.slogdet(prior)[1] - np.linalg.slogdet(curvature)[1]) / 2
+        weighted = self.design * weight[:, None]
+        return (
+            penalised,
+            marginal,
+            mean,
+            np.diag(weight) - weighted @ np.linalg.solve(curvature, weighted.T),
+        )
+
+    def profile(self, spread, dose, risk):
+        return self.fit(spread, np.log1p((risk - 1) * dose))[0]
+
+    def best(self, spread, dose):
+        found = optimize.minimize_scalar(
+            lambda risk: -self.profile(spread, dose, risk),
+            bounds=(0.5, 20),
+            options={"xatol": 1e-3},
+        )
+        return found.x, -found.fun
+
+
+def bump(xy, middle):
+    return np.clip(1 - np.hypot(*(xy - middle).T) / 3, 0, 1)
+
+
+@pytest.fixture(scope="module", params=["poisson", "binomial"])
+def fitted(request):
+    rng = np.random.default_rng(0)
+    xy, poverty = rng.uniform(0, 10, (ROWS, 2)), rng.normal(size=(ROWS, 1))
+    expected = rng.uniform(5, 20, ROWS)
+    risk = np.exp(0.4 * np.sin(xy[:, 0]) + 0.2 * poverty[:, 0] + rng.normal(0, 0.25, ROWS))
+    risk *= 1 + 2 * bump(xy, [3, 3])
+    people = np.full(ROWS, np.inf if request.param == "poisson" else 60.0)
+    odds = risk * expected / (60 - expected)
+    cases = (
+        rng.poisson(expected * risk)
+        if request.param == "poisson"
+        else rng.binomial(60, odds / (1 + odds))
+    )
+    units = Units(
+        1.0 * cases,
+        expected,
+        people,
+        np.arange(ROWS) % 2,
+        poverty,
+        xy,
+        np.arange(ROWS),
+        np.zeros(ROWS),
+    )
+    return Background.fit(units), Twin(units)
+
+
+def test_the_variances_maximise_the_marginal_likelihood(fitted):
+    model, twin = fitted
+    best = optimize.minimize(
+        lambda logs: -twin.fit(np.exp(logs))[1],
+        np.log([0.3, 0.3]),
+        method="Nelder-Mead",
+        options={"fatol": 0.01, "xatol": 0.05},
+    )
+    assert twin.fit(model.spread)[1] > -best.fun - 0.2
+    np.testing.assert_allclose(model.mean, twin.fit(model.spread)[2], rtol=2e-3)
+
+
+def test_exact_variances_and_simulated_residuals_have_the_covariance_p(fitted):
+    model, twin = fitted
+    rng = np.random.default_rng(1)
+    exposures = np.column_stack(
+        [bump(twin.units.xy, middle) for middle in rng.uniform(0, 10, (5, 2))]
+    )
+    expected = np.diag(exposures.T @ twin.fit(model.spread)[3] @ exposures)
+    np.testing.assert_allclose(model.curvature.variance(exposures), expected, rtol=2e-3)
+    noise = model.likelihood.draw(model.mean, rng, 8000) - model.mean[:, None]
+    simulated = (exposures.T @ model.residuals(noise, rng)).var(axis=1)
+    np.testing.assert_allclose(simulated, expected, rtol=4 * np.sqrt(2 / 8000))
+
+
+def test_the_interval_is_where_the_profile_likelihood_falls_by_1_92(fitted):
+    model, twin = fitted
+    dose = bump(twin.units.xy, [3, 3])
+    found, (estimate, peak) = relative_risk(model.with_dose(dose)), twin.best(model.spread, dose)
+    assert found.relative_risk == pytest.approx(estimate, rel=5e-3)
+    for bound in (found.risk_low, found.risk_high):
+        assert peak - twin.profile(model.spread, dose, bound) == pytest.approx(1.92, abs=0.02)
+    risk = 1 + (estimate - 1) * dose
+    assert found.excess_cases == pytest.approx(twin.units.cases @ ((risk - 1) / risk), rel=0.01)
+
+
+def test_rivals_fit_as_they_would_if_each_were_fitted_afresh(fitted):
+    model, twin = fitted
+    doses = [bump(twin.units.xy, middle) for middle in ([3, 3], [3.4, 3], [3, 2.2], [9, 9])]
+    fits, risks = fits_in_place(model.with_dose(doses[0]), doses.__getitem__, np.arange(4))
+    exact_risks, peaks = np.transpose([twin.best(model.spread, dose) for dose in doses[:3]])
+    np.testing.assert_allclose(fits[:3] - fits[0], 2 * (peaks - peaks[0]), atol=0.5)
+    np.testing.assert_allclose(risks[:3], exact_risks, rtol=0.1)
+    assert fits[3] == -np.inf
+
+
+def test_people_are_cut_into_cells_of_equal_expected_count():
+    xy = np.random.default_rng(0).lognormal(size=(6400, 2))
+    ones = np.ones(6400)
+    cell, centres = cells_of(
+        Units(1.0 * (np.arange(6400) < 64), ones / 100, ones, 0 * ones, xy[:, :0], xy, ones)
+    )
+    assert np.bincount(cell).tolist() == [100] * 64
+    np.testing.assert_allclose(centres[5], xy[cell == 5].mean(axis=0))
+
+
+def test_cells_in_a_row_still_have_neighbours():
+    pairs = neighbours_of(np.column_stack([np.arange(9.0), np.zeros(9)]))
+    assert {(n, n + 1) for n in range(8)} <= set(map(tuple, pairs.tolist()))
