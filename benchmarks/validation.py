@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import geocoloc as gcl
-from geocoloc.evidence.power import wilson_interval
+from benchmarks.trials import share
 
 METHODS = {
     "calibrated": {},
@@ -18,11 +18,6 @@ METHODS = {
 }
 NULLS = ["uniform", "shift", "labels"]
 PATTERN_TESTS = [*(("calibrated", null) for null in NULLS), ("paper", "uniform")]
-
-
-def share(outcomes):
-    low, high = wilson_interval(sum(outcomes), len(outcomes))
-    return f"{sum(outcomes)} of {len(outcomes)}, {np.mean(outcomes):.1%} ({low:.1%} to {high:.1%})"
 
 
 def mine_province(seed, relative_risk):

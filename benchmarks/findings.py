@@ -1,0 +1,232 @@
+"""Findings on synthetic provinces: python -m benchmarks.findings [PART ...]
+
+Each study has a geography of its own. Its cases are drawn here, from homes that follow the
+children, by a risk that is known.
+"""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+import geocoloc as gcl
+from benchmarks.trials import QUICK, best_grade, holds, main, pairs_covering, share
+
+HOMES, CASES, CONTROLS, AREAS = 40_000, 1254, 5000, 1500
+
+
+class Scene:
+    """A province, its plumes, and the homes from which cases and controls come."""
+
+    def __init__(self, seed):
+        self.seed, self.rng = seed, np.random.default_rng([9, seed])
+        province = gcl.synthetic.province(seed, relative_risk=1)
+        self.towns, self.pair = province.municipalities, list(province.planted)
+        self.plumes = gcl.buffer(
+            province.releases,
+            feature="substance",
+            amount="tonnes",
+            unit="t",
+            wind=gcl.WindField(province.stations),
+        )
+        children = self.towns["children"].to_numpy()
+        self.town = np.repeat(
+            np.arange(len(children)), self.rng.multinomial(HOMES, children / children.sum())
+        )
+        self.homes = self.towns.sample_points(
+            np.bincount(self.town, minlength=len(children)), rng=self.rng
+        ).explode(ignore_index=True)
+        self.homes = self.homes[~self.homes.is_empty].reset_index(drop=True)
+        self.xy = self.homes.get_coordinates().to_numpy()
+        self.present = gcl.transactions(self.plumes, points=self.homes)
+
+    def drift(self):
+        """A smooth log risk with a standard deviation of 0.3, over waves of 40 to 160 km."""
+        angle, phase = self.rng.uniform(0, 2 * np.pi, (2, 24))
+        waves = (
+            2 * np.pi * np.array([np.cos(angle), np.sin(angle)]) / self.rng.uniform(40e3, 160e3, 24)
+        )
+        return np.exp(0.3 * np.sqrt(2 / 24) * np.sin(self.xy @ waves + phase).sum(axis=1))
+
+    def raised(self, rule, risk, power=1):
+        return 1 + (risk - 1) * self.present.probability(rule) ** power
+
+    def study(self, kind, risk, cases=CASES, **options):
+        ill = self.rng.choice(HOMES, cases, p=risk / risk.sum())
+        # Nobody shares a home exactly, so each is nudged by a few metres.
+        layer, null = self._points(ill), gcl.nulls.Population(self.towns, "children")
+        sizes = {"name": "cancer", "radius": "2 km"}
+        if kind == "controls":
+            null = gcl.nulls.Controls(self._points(self.rng.choice(HOMES, CONTROLS)))
+        if kind == "areas":
+            layer, null = self._areas(ill), gcl.nulls.Areas("people")
+            sizes = {"name": "cancer", "radius": "1 km", "count": "cases"}
+        buffers = gcl.buffer(layer, **sizes, crs=self.plumes.crs)
+        return gcl.mine_rules(self.plumes, buffers, null=null, seed=self.seed, **QUICK, **options)
+
+    def _points(self, rows):
+        xy = self.xy[rows] + self.rng.normal(0, 3, (len(rows), 2))
+        return gpd.GeoDataFrame(geometry=shapely.points(xy), crs=self.homes.crs)
+
+    def _areas(self, ill):
+        """Small areas of about equal population, none of which crosses a town's edge."""
+        people = np.bincount(self.town, minlength=len(self.towns))
+        area, polygons = np.empty(HOMES, int), []
+        for town in np.flatnonzero(people):
+            rows, outline = np.flatnonzero(self.town == town), self.towns.geometry.iloc[town]
+            seeds = self.xy[
+                self.rng.choice(rows, max(1, len(rows) * AREAS // HOMES), replace=False)
+            ]
+            cells = [outline]
+            if len(seeds) > 1:
+                cells = shapely.voronoi_polygons(
+                    shapely.multipoints(seeds), extend_to=outline, ordered=True
+                ).geoms
+            area[rows] = len(polygons) + KDTree(seeds).query(self.xy[rows])[1]
+            polygons += list(shapely.intersection(list(cells), outline))
+        columns = {
+            "people": np.bincount(area),
+            "cases": np.bincount(area[ill], minlength=len(polygons)),
+        }
+        return gpd.GeoDataFrame(columns, geometry=polygons, crs=self.homes.crs)
+
+
+def drift(seeds):
+    """Risk that merely drifts over tens of kilometres"""
+    grades = {"points": [], "controls": []}
+    for scene in map(Scene, seeds):
+        for kind, found in grades.items():
+            found.append(best_grade(scene.study(kind, scene.drift())))
+    for kind, found in grades.items():
+        print(f"  {kind}: a significant rule in {share([each != 'none' for each in found])}")
+        print(
+            f"    more than excess in {share([each in ('places', 'features') for each in found])}"
+        )
+
+
+def planted(seeds):
+    """A fourfold pair, on top of that drift"""
+    grades = {"points": [], "controls": []}
+    for scene in map(Scene, seeds):
+        for kind, found in grades.items():
+            result = scene.study(kind, scene.drift() * scene.raised(scene.pair, 4))
+            found.append(best_grade(result) if holds(result, scene.pair) else "missed")
+    for kind, found in grades.items():
+        print(
+            f"  {kind}: places or better in "
+            f"{share([each in ('places', 'features') for each in found])}"
+        )
+        print(f"    features in {share([each == 'features' for each in found])}")
+
+
+def sizes(seeds):
+    """A threefold pair on top of that drift, with 4,000 cases"""
+    covered, estimates, held, one = (
+        {kind: [] for kind in ("areas", "points", "controls")} for _ in range(4)
+    )
+    for scene in map(Scene, seeds):
+        for kind in covered:
+            result = scene.study(
+                kind, scene.drift() * scene.raised(scene.pair, 3), 4000, placebos=0
+            )
+            risk = result.relative_risk(scene.pair)
+            covered[kind].append(risk["risk_low"] <= 3 <= risk["risk_high"])
+            estimates[kind].append(risk["relative_risk"])
+            held[kind].append(holds(result, scene.pair))
+            one[kind].append(len(result.findings) == 1)
+    for kind in covered:
+        print(
+            f"  {kind}: the interval covers 3 in {share(covered[kind])}; median "
+            f"{np.median(estimates[kind]):.2f}"
+        )
+        print(
+            f"    one finding in {share(one[kind])}; the alternatives hold the pair in "
+            f"{share(held[kind])}"
+        )
+
+
+def synergy(seeds):
+    """What is called a synergy: a finding with p_synergy of 0.05 or less"""
+    called = {"one feature, linear": [], "one feature, quadratic": [], "a fourfold pair": []}
+    for scene in map(Scene, seeds):
+        cover = {name: scene.present.probability(name).mean() for name in scene.present.features}
+        single = scene.rng.choice([name for name in cover if 0.02 < cover[name] < 0.25])
+        apart = [
+            pair
+            for pair in pairs_covering(scene.present, np.ones(HOMES))
+            if min(cover[name] for name in pair) > 2 * scene.present.probability(pair).mean()
+        ]
+        risks = (
+            scene.raised(single, 4),
+            scene.raised(single, 6, power=2),
+            scene.raised(apart[scene.rng.integers(len(apart))], 4),
+        )
+        for found, risk in zip(called.values(), risks, strict=True):
+            found.append(
+                (scene.study("points", risk, placebos=0).findings["p_synergy"] <= 0.05).any()
+            )
+    for truth, found in called.items():
+        print(f"  {truth}: {share(found)}")
+
+
+def confounder(seeds):
+    """Poverty, which raises the risk and draws the sources: studies that report a rule"""
+    alarms = {}
+    for seed in seeds:
+        rng = np.random.default_rng([10, seed])
+        corner = np.mgrid[:15, :15].reshape(2, -1).T * 2.0
+        poverty = np.sin(corner @ rng.normal(0, 0.3, (2, 6)) + rng.uniform(0, 7, 6)).sum(
+            axis=1
+        ) / np.sqrt(3)
+        towns = gpd.GeoDataFrame(
+            {"poverty": poverty, "people": 100}, geometry=shapely.box(*corner.T, *(corner + 2).T)
+        )
+
+        def placed(count, pull, corner=corner, poverty=poverty, rng=rng):
+            town = rng.choice(
+                len(corner), count, p=np.exp(pull * poverty) / np.exp(pull * poverty).sum()
+            )
+            places = shapely.points(corner[town] + 2 * rng.random((count, 2)))
+            return gpd.GeoDataFrame({"town": town, "poverty": poverty[town]}, geometry=places)
+
+        sites = placed(24, 1.5).assign(kind=np.resize(list("ABCD"), 24))
+        plumes = gcl.buffer(sites, feature="kind", radius=3, crs="planar")
+        ill, well = placed(1200, 0.4), placed(2400, 0)
+        points = gcl.buffer(ill, name="ill", radius=1, crs="planar")
+        counted = towns.assign(n=np.bincount(ill["town"], minlength=len(towns)))
+        areas = gcl.buffer(counted, name="ill", radius=1, count="n", crs="planar")
+        for given in (None, ["poverty"]):
+            for kind, cases, null in (
+                ("areas", areas, gcl.nulls.Areas("people", covariates=given)),
+                ("municipalities", points, gcl.nulls.Population(towns, "people", covariates=given)),
+                ("controls", points, gcl.nulls.Controls(well, covariates=given)),
+            ):
+                if (
+                    given or seed - seeds[0] < len(seeds) // 10
+                ):  # A tenth suffices to show the harm.
+                    result = gcl.mine_rules(
+                        plumes,
+                        cases,
+                        null=null,
+                        seed=seed,
+                        placebos=0,
+                        **QUICK | {"spacing": 1, "simulations": 99},
+                    )
+                    alarms.setdefault((kind, "given" if given else "left out"), []).append(
+                        result.rules["significant"].any()
+                    )
+    for (kind, use), found in sorted(alarms.items()):
+        print(f"  {kind}, {use}: {share(found)}")
+
+
+if __name__ == "__main__":
+    main(
+        __doc__,
+        {
+            "drift": (drift, 50),
+            "planted": (planted, 30),
+            "sizes": (sizes, 50),
+            "synergy": (synergy, 40),
+            "confounder": (confounder, 200),
+        },
+    )
