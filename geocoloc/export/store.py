@@ -23,7 +23,7 @@ from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 2
-_LAYERS = ["sources", "backdrop", "case_counts", "stations"]
+_LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk"]
 _LIBRARIES = [
     "geopandas",
     "numba",
