@@ -10,7 +10,8 @@ import pandas as pd
 from geocoloc.core.crs import CRSLike, crs_name, is_planar, parse_crs
 from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, require_choice
-from geocoloc.reading import inventories, tables, vectors, weather
+from geocoloc.reading import tables, vectors, weather
+from geocoloc.reading.agencies import eccc, npri, tri
 from geocoloc.reading.columns import Where, find_column, labels, optional_column, select
 from geocoloc.reading.coordinates import locate
 from geocoloc.reading.files import PathLike, local_file, unzipped
@@ -19,9 +20,9 @@ from geocoloc.reading.numbers import with_numeric_columns
 from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, with_origin
 
 _FORMATS = {
-    "npri": inventories.npri_releases,
-    "tri": inventories.tri_releases,
-    "eccc": weather.eccc_wind,
+    "npri": npri.npri_releases,
+    "tri": tri.tri_releases,
+    "eccc": eccc.eccc_wind,
 }
 
 
@@ -97,7 +98,7 @@ def read_layer(
         else:
             sites = _read(local_file(locations), None, encoding, has_crs=crs is not None)
             if format == "npri" and join is None:
-                join = ["npri_id", optional_column(sites, inventories.NPRI_ID) or "NPRI ID"]
+                join = ["npri_id", optional_column(sites, npri.NPRI_ID) or "NPRI ID"]
             places = _joined(table, _placed(sites, x, y, crs), join)
         places = clean(places, "the layer", planar=is_planar(crs))
         return with_origin(places, notes=list(notes))
@@ -135,7 +136,7 @@ def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool)
 
 def _read_months(path: PathLike, encoding: str | None) -> pd.DataFrame:
     months = [
-        weather.require_hourly(_read(local_file(file), None, encoding, has_crs=True))
+        eccc.require_hourly(_read(local_file(file), None, encoding, has_crs=True))
         for file in weather.monthly_files(path)
     ]
     if len(months) == 1:

@@ -1,24 +1,10 @@
-"""Environment and Climate Change Canada's hourly weather files, reduced to wind."""
+"""Weather records, which come as a file for each station and period."""
 
 import glob
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from geocoloc.errors import InputError, listing
-from geocoloc.reading.columns import Where, heading_key, labels, optional_column, select
+from geocoloc.errors import InputError
 from geocoloc.reading.files import PathLike, refuse_remote
-from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import leave_out, name_of
-
-_COLUMNS = {
-    "station": "Station Name",
-    "longitude": "Longitude (x)",
-    "latitude": "Latitude (y)",
-    "direction": "Wind Dir (10s deg)",
-    "speed": "Wind Spd (km/h)",
-}
 
 
 def monthly_files(path: PathLike) -> list[Path]:
@@ -34,33 +20,3 @@ def monthly_files(path: PathLike) -> list[Path]:
     if not files:
         raise InputError(f"{given} matches no CSV file. Check the path.")
     return sorted(file for file in files if not file.name.startswith("."))
-
-
-def require_hourly(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with its wind under common names, if it is an hourly file."""
-    found = {name: optional_column(table, [heading]) for name, heading in _COLUMNS.items()}
-    if missing := [_COLUMNS[name] for name in found if found[name] is None]:
-        if any("maxgust" in heading_key(column) for column in table):
-            raise InputError(
-                f"{name_of(table)} is a daily file, which holds only gusts. "
-                "Download the hourly data instead."
-            )
-        raise InputError(
-            f"{name_of(table)} is not an Environment Canada hourly file: it lacks "
-            f"{listing(missing)}. Check `format`."
-        )
-    time = optional_column(table, ["Date/Time (LST)", "Date/Time (UTC)", "Date/Time"])
-    table = table.assign(time=table[time] if time else "")
-    return table.assign(**{name: table[column] for name, column in found.items()})
-
-
-def eccc_wind(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
-    """Observations with speeds in km/h and directions in degrees, blank for a calm."""
-    table = select(table, where)[[*_COLUMNS, "time"]]
-    repeated = table.duplicated().to_numpy() & (labels(table, "time") != "")
-    table = leave_out(table, repeated, "that repeat an observation")
-    tens = numbers(table, "direction")
-    table = table.assign(
-        speed=numbers(table, "speed"), direction=np.where(tens == 0, np.nan, tens * 10)
-    )
-    return leave_out(table, table["speed"].isna().to_numpy(), "with no wind observation")

@@ -1,0 +1,52 @@
+"""Pollutant inventories as governments publish them, reduced to air releases in common columns."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from geocoloc.core.arrays import Texts
+from geocoloc.core.notes import note
+from geocoloc.errors import InputError, listing
+from geocoloc.reading.columns import labels, optional_column
+from geocoloc.reading.names import cas_numbers
+from geocoloc.reading.numbers import numbers
+from geocoloc.reading.origin import name_of
+
+PLACE = {"latitude": ["latitude"], "longitude": ["longitude"]}
+_KEPT = ["year", "npri_id", "facility", "province", "state", "cas", "substance", "amount", "unit"]
+
+
+def with_common_columns(
+    table: pd.DataFrame, layout: Mapping[str, list[str]], needed: list[str], kind: str
+) -> pd.DataFrame:
+    found = {name: optional_column(table, spellings) for name, spellings in layout.items()}
+    if missing := [layout[name][0] for name in needed if found[name] is None]:
+        raise InputError(
+            f"{name_of(table)} does not look like {kind}: it lacks {listing(missing)}. Check "
+            f"`format`; a file of facilities goes in `locations`. Its columns are "
+            f"{listing(table.columns, most=15)}."
+        )
+    return table.assign(**{name: table[column] for name, column in found.items() if column})
+
+
+def releases(table: pd.DataFrame) -> pd.DataFrame:
+    if "cas" in table:
+        table = table.assign(cas=cas_numbers(table, "cas"))
+        table = table.assign(substance=_latest_names(table))
+    return table[[column for column in [*_KEPT, *PLACE] if column in table]]
+
+
+def _latest_names(table: pd.DataFrame) -> Texts:
+    """One name for each CAS number, the latest, since inventories rename substances."""
+    names = labels(table, "substance")
+    rows = pd.DataFrame({"name": names, "cas": labels(table, "cas")})
+    rows["year"] = numbers(table, "year") if "year" in table else 0
+    # Trade secrets and mixtures share a word in place of a number.
+    coded = rows[rows["cas"].str.contains(r"[1-9]") & (names != "")]
+    coded = coded.assign(cas=coded["cas"].str.replace(r"^0+|[\s-]", "", regex=True))
+    latest = coded.sort_values("year", kind="stable").groupby("cas")["name"].transform("last")
+    rows.loc[latest.index, "name"] = latest
+    renamed: Texts = rows["name"].to_numpy(dtype=object)
+    if former := sorted(set(names[renamed != names])):
+        note(f"{name_of(table)}: gave {listing(former)} the latest name of the same CAS number.")
+    return renamed
