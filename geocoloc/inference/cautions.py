@@ -87,5 +87,5 @@ def widespread_findings(table: pd.DataFrame, settings: Settings) -> None:
         note(
             f"With {groups} groups, cases depart from the null in many separate places. That "
             "usually means that the null misses something broad, such as age or deprivation. Try "
-            "expected counts, `strata` or controls before you read the groups as findings."
+            "expected counts, `covariates`, `strata` or controls."
         )
