@@ -113,7 +113,7 @@ class Assembly:
 
     def _read(self, table: schema.Layer) -> gpd.GeoDataFrame:
         options = table.given("layer", "x", "y", "encoding", "decimal", "where", "format", "join")
-        path = self._path(table.path, monthly=options.get("format") == "eccc")
+        path = self._path(table.path, monthly=options.get("format") in ("eccc", "noaa"))
         locations = None if table.locations is None else self._path(table.locations)
         layer = read_layer(path, crs=self._crs(table), locations=locations, **options)
         self.rows.append((name_of(layer), origin(layer)["rows_read"], len(layer)))
@@ -186,7 +186,7 @@ class Assembly:
 
 
 def _inventory_defaults(layer: gpd.GeoDataFrame, given: dict[str, Any]) -> dict[str, str]:
-    """The columns that the NPRI and TRI readers make, where the study does not say otherwise."""
+    """The columns that the inventories' readers make, where the study does not say otherwise."""
     defaults = {} if "name" in given else {"feature": "substance"}
     if "unit" in given:
         raise InputError("With `format`, each row has its own unit. Leave `unit` out.")

@@ -42,7 +42,7 @@ class Layer(Raster):
 
 
 class Sources(Layer):
-    format: Literal["npri", "tri"] | None = None
+    format: Literal["npri", "tri", "eprtr", "nei"] | None = None
     feature: str | None = None
     name: str | None = None
     amount: str | None = None
@@ -58,7 +58,7 @@ class Sources(Layer):
 
 
 class Wind(Layer):
-    format: Literal["eccc"] | None = None
+    format: Literal["eccc", "noaa"] | None = None
     speed: str | None = None
     direction: str | None = None
     speed_unit: str | None = None
