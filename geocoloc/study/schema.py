@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from geocoloc.errors import InputError, listing, suggestion
 from geocoloc.reading.text import decode
+from geocoloc.study import toml_hints
 
 Distance = str | float
 Decay = str | dict[str, float]
@@ -139,12 +140,8 @@ def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = (
-            "Use straight quotation marks."
-            if re.search("[“”‘’]", text)
-            else 'Text needs quotation marks, as in spacing = "1 km".'
-        )
-        raise InputError(f"{file.name} is not valid TOML: {error}. {hint}") from None
+        hint = toml_hints.hint(str(error), text)
+        raise InputError(f"{file.name} is not valid TOML: {error}. {hint}".strip()) from None
     for key, value in (changes or {}).items():
         _change(document, key, copy.deepcopy(value))
     try:

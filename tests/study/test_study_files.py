@@ -187,3 +187,27 @@ def test_check_reports_without_simulating(study, monkeypatch):
         "GB on",
     ):
         assert fact in text
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("seed = 2", r"`seed` is set twice\. Keep one\.$"),
+        ("[cases]", r"\[cases\] is there twice"),
+        ("[sources]", r"Head each one \[\[sources\]\]"),
+        ("method = paper", "Text needs quotation marks"),
+        ("min_support = 2 km", "Text needs quotation marks"),
+        ("method = “paper”", "straight quotation marks"),
+        ('method = "paper', "closing quotation mark"),
+        ("certain = True", "true or false"),
+        ("alpha = 0,05", "numbers like 0.05"),
+        ("alpha = .05", "numbers like 0.05"),
+        ("alpha =", "Give the key a value"),
+        ("alpha: 0.05", "key = value"),
+        ("alpha = 0.0.5", r"column \d+\)\.$"),
+    ],
+)
+def test_a_hint_fits_the_fault_on_its_line(write, line, hint):
+    text = f"# The “final” study.\n{STUDY}{line}\nmax_size = 2\n"
+    with refused(f"line 23.*{hint}" if "column" not in hint else hint):
+        gcl.check_study(write("study.toml", text))
