@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Bools
+from geocoloc.core.arrays import Bools, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural
 
@@ -22,6 +22,11 @@ def origin(table: pd.DataFrame) -> dict[str, Any]:
 
 def with_origin(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
     """A shallow copy of the table that also carries these facts."""
+    if "first_row" in facts or ("name" in facts and "last_label" not in origin(table)):
+        # Only an index that we made, or that merely counts the rows, may ever be quoted.
+        counts = table.index.equals(pd.RangeIndex(len(table)))
+        ours = "first_row" in facts and pd.api.types.is_integer_dtype(table.index) and len(table)
+        facts["last_label"] = int(table.index.max()) if ours else len(table) - 1 if counts else -1
     table = table.copy(deep=False)
     table.attrs = {**table.attrs, _KEY: origin(table) | facts}
     return table
@@ -38,13 +43,29 @@ def notes_on(*tables: pd.DataFrame) -> list[str]:
 
 
 def rows_text(table: pd.DataFrame, which: Bools) -> str:
-    """Name rows as a spreadsheet numbers them, or by their index if no file lies behind them."""
-    labels = table.index[np.asarray(which)]
-    if pd.api.types.is_integer_dtype(labels):
-        numbers = labels + origin(table).get("first_row", 0)
-    else:  # An index of names or addresses could identify a case.
-        numbers = np.flatnonzero(which) + 1
+    """Name rows as a spreadsheet numbers them, or else by their place in the table.
+
+    A user's index is never quoted: a record number or an address could identify a case.
+    """
+    if _is_row_numbers(table):
+        numbers = table.index[np.asarray(which)] + origin(table).get("first_row", 0)
+    else:
+        numbers = _places(table)[0][np.asarray(which)] + 1
     return f"{'row' if len(numbers) == 1 else 'rows'} {listing(numbers, most=5, quote=False)}"
+
+
+def _is_row_numbers(table: pd.DataFrame) -> bool:
+    index, last = table.index, origin(table).get("last_label", len(table) - 1)
+    plain = index.names == [None] and pd.api.types.is_integer_dtype(index)
+    return bool(plain and ((index >= 0) & (index <= last)).all())
+
+
+def _places(table: pd.DataFrame) -> tuple[Ints, int]:
+    """Where each row stood before any was left out, and how many there were."""
+    rows, *gone = map(int, origin(table).get("left_out", "0").split())
+    if rows - len(gone) != len(table):
+        rows, gone = len(table), []
+    return np.delete(np.arange(rows), gone), rows
 
 
 def note_rows(table: pd.DataFrame, which: Bools, action: str, reason: str) -> None:
@@ -63,4 +84,10 @@ def leave_out(table: pd.DataFrame, which: Bools, reason: str) -> pd.DataFrame:
             f"{name_of(table)} has only rows {reason}. Check the file and the columns named."
         )
     note_rows(table, which, "left out", reason)
-    return table[~which]
+    if _is_row_numbers(table):
+        last = origin(table).get("last_label", len(table) - 1)
+        return with_origin(table[~which], last_label=last)
+    places, rows = _places(table)
+    gone = np.delete(np.arange(rows), places[~np.asarray(which)])
+    # As text, since pandas copies `attrs` deeply at every step.
+    return with_origin(table[~which], left_out=" ".join(map(str, [rows, *gone])))
