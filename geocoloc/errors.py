@@ -2,7 +2,12 @@
 
 import difflib
 from collections.abc import Iterable
+from contextvars import ContextVar
 from numbers import Integral
+
+# The latest lists of names that were cut short, each with the whole of it.
+_cut: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("cut lists", default=())
+_LISTS_IN_A_MESSAGE = 4
 
 
 class GeocolocError(Exception):
@@ -21,6 +26,10 @@ class OutputError(GeocolocError):
     """A result cannot be written without harm, or at all."""
 
 
+class PartlySaved(OutputError):
+    """The tables were saved, but not all that goes with them."""
+
+
 class GeocolocWarning(UserWarning):
     """Rows were left out or repaired, or something could mislead."""
 
@@ -33,7 +42,18 @@ def listing(items: Iterable[object], *, most: int = 8, quote: bool = True) -> st
     """
     words = [repr(str(item)) if quote else str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
+    text = ", ".join(words[:most]) + more
+    if more and words[0].startswith(("'", '"')):
+        _cut.set(((text, ", ".join(words)), *_cut.get())[:_LISTS_IN_A_MESSAGE])
+    return text
+
+
+def in_full(message: str) -> str:
+    """A message just made, with all the names that `listing` left off."""
+    for short, whole in _cut.get():
+        message = message.replace(short, whole)
+    _cut.set(())
+    return message
 
 
 def plural(count: float, noun: str) -> str:

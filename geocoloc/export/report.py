@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 
 from geocoloc.core.crs import crs_name
+from geocoloc.core.notes import shortened
 from geocoloc.core.units import distance_text
 from geocoloc.export import finding_words, wording
 from geocoloc.export.figures import figure
@@ -47,7 +48,7 @@ def _overview(run: RunRecord) -> dict[str, Any]:
         "caption": caption,
         "leading": table,
         "grades": finding_words.grade_legend(run),
-        "notes": run.notes,
+        "notes": list(map(shortened, run.notes)),
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geocoloc.core.notes import shortened
 from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
 from geocoloc.export import finding_words
@@ -105,7 +106,8 @@ def leading_table(run: RunRecord) -> tuple[str, pd.DataFrame]:
 def notes_text(notes: list[str]) -> str:
     """Notes as a list for the terminal."""
     items = (
-        textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  ") for text in notes
+        textwrap.fill(shortened(text), 100, initial_indent="- ", subsequent_indent="  ")
+        for text in notes
     )
     return "\n".join(["Notes", *items]) if notes else ""
 
