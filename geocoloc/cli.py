@@ -1,8 +1,10 @@
 """The command line. Each command imports what it needs, so that --help starts at once."""
 
+import io
+import sys
 import tempfile
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.resources import files
@@ -11,8 +13,8 @@ from typing import Any
 
 import click
 
-from geocoloc.core.notes import gathering
-from geocoloc.errors import GeocolocError, OutputError
+from geocoloc.core.notes import gathering, shortened
+from geocoloc.errors import GeocolocError, OutputError, PartlySaved
 from geocoloc.version import __version__
 
 _study = click.argument("study", type=click.Path(path_type=str))
@@ -25,6 +27,8 @@ class _Commands(click.Group):
     """Shows a user's mistake as a message, and any note that the command has not shown."""
 
     def invoke(self, ctx: click.Context) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with gathering(quiet=True) as notes:
                 super().invoke(ctx)
@@ -35,7 +39,7 @@ class _Commands(click.Group):
                 "Out of memory. Raise `spacing`, lower `max_size` or use fewer --jobs."
             ) from None
         for text in notes:
-            click.echo(f"Note: {text}", err=True)
+            click.echo(f"Note: {shortened(text, where='')}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -111,35 +115,56 @@ def run(
 
     An interrupted run leaves DIR.checkpoint beside the folder, and the same command resumes it.
     """
-    from geocoloc.export import folders, working_folder
-    from geocoloc.study.run import run_study
+    from geocoloc.api.pipeline import Execution
+    from geocoloc.engine import checkpoint_file
+    from geocoloc.engine.checkpoint import finish
+    from geocoloc.export import folders, leftovers, working_folder
+    from geocoloc.study.run import execute
 
     folders.check_writable(out, working_folder.FIXED_NAMES)
+    if not show_cases:
+        leftovers.refuse_cases_left_in(out)
     checkpoint = folders.checkpoint_for(out)
-    if restart:
-        checkpoint.unlink(missing_ok=True)
-    elif checkpoint.exists():
-        click.echo(f"Resuming from {checkpoint.name}.", err=True)
+    if checkpoint.exists():
+        checkpoint_file.require_ours(checkpoint)
+        if not restart:
+            click.echo(f"Resuming from {checkpoint.name}.", err=True)
     try:
         with _cluster(scheduler) as client, gathering(quiet=True):
-            result = run_study(
-                study, jobs=jobs, client=client, checkpoint=checkpoint, progress=not quiet
-            )
+            how = Execution(jobs, client, checkpoint, not quiet, restart, keep_checkpoint=True)
+            result = execute(study, None, how)
+        trouble = _save(
+            partial(result.save, maps=0 if no_maps else maps, show_cases=show_cases), out
+        )
     except KeyboardInterrupt:
         click.echo(
             "\nStopped." + " Run the same command to resume." * checkpoint.exists(), err=True
         )
         raise SystemExit(130) from None
+    finish(checkpoint)
     if not quiet:
         click.echo(result.summary())
-    save = partial(result.save, maps=0 if no_maps else maps, show_cases=show_cases)
-    try:
-        save(out)
-    except OutputError as error:  # The run may have taken hours.
-        spare = save(tempfile.mkdtemp(prefix="geocoloc-"))
-        raise OutputError(f"{error} The result was saved in {spare} instead.") from None
+    if trouble:
+        raise OutputError(trouble)
     if not quiet:
         click.echo(f"\nWrote {out}. Start with {out / 'report.html'}")
+
+
+def _save(save: Callable[[Path], Path], out: Path) -> str | None:
+    """Save somewhere, since the work may have taken hours. Returns what went wrong, if anything."""
+    try:
+        save(out)
+    except PartlySaved as error:
+        return str(error)
+    except OutputError as error:
+        try:
+            spare = save(Path(tempfile.mkdtemp(prefix="geocoloc-")))
+        except PartlySaved as second:
+            return f"{error} {second}"
+        except (OutputError, OSError):
+            raise error from None
+        return f"{error} The result was saved in {spare} instead."
+    return None
 
 
 @main.command()
@@ -172,11 +197,15 @@ def compare(
             raise click.BadParameter(f"write {each!r} as KEY=A,B.", param_hint="--vary")
         settings[key.strip()] = [_value(text.strip()) for text in values.split(",")]
     if out is not None:
+        comparison.check_folder(out)
         folders.check_writable(out, comparison.FILES)
     found = comparison.compare(study, settings, baseline=baseline, jobs=jobs)
+    trouble = None if out is None else _save(found.save, out)
     click.echo(found)
+    if trouble:
+        raise OutputError(trouble)
     if out is not None:
-        click.echo(f"Wrote {found.save(out)}")
+        click.echo(f"Wrote {out}")
 
 
 @main.command()

@@ -6,10 +6,8 @@ A folder's manifest lists what geocoloc wrote there, with checksums. Only those 
 import json
 import os
 import re
-import secrets
-import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -17,10 +15,12 @@ from pathlib import Path
 import pandas as pd
 
 from geocoloc.core.notes import note
-from geocoloc.errors import OutputError
+from geocoloc.errors import OutputError, PartlySaved
+from geocoloc.export import swap
 from geocoloc.reading.files import PathLike, checksum
 
 MANIFEST = ".geocoloc-files.json"
+COMPARISON_FILES = ["comparison.csv", "summary.csv", "remaining.csv", "comparison.png"]
 
 
 def file_stem(text: str) -> str:
@@ -46,6 +46,7 @@ def check_writable(folder: PathLike, names: Iterable[str]) -> None:
         raise OutputError(
             f"{nearest} is not a folder that can be written to. Choose another place."
         )
+    recover(target)
     ours = _manifest(target)
     for name in names:
         path = target / name
@@ -59,48 +60,98 @@ def check_writable(folder: PathLike, names: Iterable[str]) -> None:
 
 def checkpoint_for(folder: Path) -> Path:
     """A run's checkpoint: beside its folder, or inside if only that can be written."""
-    target = folder.resolve()
+    target = folder.expanduser().resolve()
     beside = target.name and (not target.exists() or os.access(target.parent, os.W_OK))
     return target.with_name(f"{target.name}.checkpoint") if beside else target / "run.checkpoint"
 
 
+def recover(folder: Path) -> None:
+    """Make a folder whole again, if a save into it was killed."""
+    try:
+        swap.recover(folder.absolute())
+    except (OSError, ValueError) as error:
+        raise OutputError(
+            f"A save into {folder} was cut short, and cannot be undone ({error}). Close any "
+            "program that has its files open, or copy it with its hidden files to another place."
+        ) from None
+
+
+class Draft:
+    """The files of a save, before they go into their folder."""
+
+    def __init__(self, folder: Path, *, replacing: bool) -> None:
+        self.folder, self._replacing = folder, replacing
+        self.failures: list[str] = []
+
+    def attempt(self, what: str, write: Callable[[], object]) -> bool:
+        """Write something whose failure must not cost the tables. Returns whether it worked."""
+        before = set(self.folder.rglob("*"))
+        try:
+            write()
+        except Exception as error:
+            if self._replacing and isinstance(error, OSError):
+                raise  # A failing disk is no place to give up a whole result for part of one.
+            for path in sorted(set(self.folder.rglob("*")) - before, reverse=True):
+                path.rmdir() if path.is_dir() else path.unlink()
+            self.failures.append(f"{what} ({type(error).__name__}: {error})")
+            return False
+        return True
+
+
 @contextmanager
-def staged(folder: PathLike) -> Iterator[Path]:
-    """A scratch folder whose files go into `folder` together, if the block succeeds."""
+def staged(folder: PathLike, *, comparison: bool = False) -> Iterator[Draft]:
+    """A draft whose files go into `folder` together, in place of earlier ones of their kind."""
     check_writable(folder, [])
     target = Path(folder).expanduser().absolute()
-    scratch = (target if target.exists() else target.parent) / f".geocoloc-{secrets.token_hex(4)}"
-    new = scratch / "new"
+    earlier = _manifest(target)
+    others = {name: earlier[name] for name in earlier if (name in COMPARISON_FILES) != comparison}
+    replaced = [name for name in earlier if name not in others]
     try:
-        new.mkdir(parents=True)
-        yield new
-        files = {
-            file.relative_to(new).as_posix(): checksum(file)
-            for file in sorted(new.rglob("*"))
-            if file.is_file()
-        }
-        (new / MANIFEST).write_text(json.dumps(files, indent=1), encoding="utf-8")
-        if target.exists():
-            check_writable(target, files)
-            _swap(target, new, scratch / "old", list(files))
-        else:
-            new.rename(target)
+        with swap.scratch_for(target) as scratch:
+            (new := scratch / "new").mkdir()
+            yield (draft := Draft(new, replacing=bool(replaced)))
+            files = {
+                file.relative_to(new).as_posix(): checksum(file)
+                for file in sorted(new.rglob("*"))
+                if file.is_file()
+            }
+            (new / MANIFEST).write_text(json.dumps(others | files, indent=1), encoding="utf-8")
+            if scratch.parent == target:
+                check_writable(target, files)
+                _swap(scratch, replaced, list(files))
+            else:
+                new.rename(target)
     except OSError as error:
         raise OutputError(
             f"Writing to {target} failed ({error.strerror or error}), and it is as it was. Close "
             "any program that has its files open, and check the disk."
         ) from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    if draft.failures:
+        raise PartlySaved(
+            f"The tables are saved in {target}, but not {' or '.join(draft.failures)}. Check the "
+            "disk and the memory, and save again for the rest."
+        )
+
+
+def listed(folder: Path) -> dict[str, str]:
+    """The checksum of each file that the folder's manifest names."""
+    try:
+        return dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def edited(folder: Path) -> list[str]:
+    """The files that have changed since geocoloc wrote them."""
+    return [name for name, digest in _manifest(folder).items() if checksum(folder / name) != digest]
 
 
 def _manifest(folder: Path) -> dict[str, str]:
     """The files there that geocoloc wrote. A name that leads out of the folder is not believed."""
     try:
-        listed = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
         return {
             name: digest
-            for name, digest in listed.items()
+            for name, digest in listed(folder).items()
             if (folder / name).is_file()
             and (folder / name).resolve() == folder.resolve() / name
             and not Path(name).is_absolute()
@@ -109,38 +160,28 @@ def _manifest(folder: Path) -> dict[str, str]:
         return {}
 
 
-def _swap(target: Path, new: Path, old: Path, names: list[str]) -> None:
-    moves, edited = [], []
-    earlier = _manifest(target)
+def _swap(scratch: Path, earlier: list[str], names: list[str]) -> None:
+    target, new, old = scratch.parent, scratch / "new", scratch / "old"
+    moves, kept, changed = [], [], edited(target)
     # run.json goes first and comes last, so a folder that has one is whole.
     for name in sorted(earlier, key=lambda name: name != "run.json"):
-        file = target / name
-        if checksum(file) == earlier[name]:
-            moves.append((file, old / name))
-        else:
+        file, place = target / name, old / name
+        if name in changed:
             spares = (file.with_stem(f"{file.stem}-edited-{n}") for n in count(1))
-            edited.append((file, next(spare for spare in spares if not os.path.lexists(spare))))
-    moves += edited
+            place = next(spare for spare in spares if not os.path.lexists(spare))
+            kept.append((file, place))
+        moves.append((file, place))
     if (target / MANIFEST).exists():
         moves.append((target / MANIFEST, old / MANIFEST))
     moves += [
         (new / name, target / name)
         for name in [MANIFEST, *sorted(names, key=lambda name: name == "run.json")]
     ]
-    done = []
-    try:
-        for source, destination in moves:
-            destination.parent.mkdir(parents=True, exist_ok=True)
-            source.rename(destination)
-            done.append((source, destination))
-    except BaseException:
-        for source, destination in reversed(done):
-            destination.rename(source)
-        raise
+    swap.move_together(scratch, moves)
     for folder in {(target / name).parent for name in earlier} - {target}:
         with suppress(OSError):  # It goes only if it is now empty.
             folder.rmdir()
-    for file, spare in edited:
+    for file, spare in kept:
         note(
             f"{file.name} had been changed since geocoloc wrote it, so it was kept as {spare.name}."
         )

@@ -1,7 +1,9 @@
 """Files for QGIS: the GeoPackage and the GeoTIFFs."""
 
 import shutil
+import sqlite3
 import warnings
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -50,7 +52,14 @@ def write_geopackage(
             for name, table in (tables | {run.settings.find: run.table}).items():
                 # Version 1.2 opens in older QGIS without a warning.
                 pyogrio.write_dataframe(table, aside, name, dataset_options={"VERSION": "1.2"})
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            with closing(sqlite3.connect(aside)) as database:  # GDAL hides a failure on closing.
+                if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                    raise OSError("the GeoPackage was cut short")
+        except (
+            pyogrio.errors.DataSourceError,
+            pyogrio.errors.DataLayerError,
+            sqlite3.Error,
+        ) as error:
             raise OSError(str(error)) from None
         shutil.move(aside, file)
 
@@ -69,7 +78,7 @@ def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def save_raster(run: RunRecord, features: list[str], path: PathLike) -> Path:
     """Write one raster by itself, whole or not at all."""
-    file = Path(path).absolute()
+    file = Path(path).expanduser().absolute()
     if file.exists() or not file.parent.is_dir():
         raise OutputError(f"{file} exists already, or its folder does not. Choose another name.")
     aside = file.with_name(f".{file.name}.partial")
@@ -99,31 +108,32 @@ def write_raster(run: RunRecord, features: list[str], file: Path) -> bool:
     (west, south), (east, north) = indices.min(axis=0), indices.max(axis=0)
     column, row = indices[:, 0] - west, north - indices[:, 1]
     width, height = int(east - west + 1), int(north - south + 1)
-    with rasterio.open(
-        file,
-        "w",
-        driver="GTiff",
-        width=width,
-        height=height,
-        count=1,
-        dtype="float32",
-        nodata=0,
-        crs=crs and crs.to_wkt(),
-        transform=rasterio.Affine(
-            spacing, 0, (west - 0.5) * spacing, 0, -spacing, (north + 0.5) * spacing
-        ),
-        tiled=True,
-        blockxsize=_BLOCK,
-        blockysize=_BLOCK,
-        compress="deflate",
-        sparse_ok=True,
-    ) as raster:
-        raster.set_band_description(1, joined(features))
-        blocks = pd.DataFrame({"top": row - row % _BLOCK, "left": column - column % _BLOCK})
-        for (top, left), points in blocks.groupby(["top", "left"]).indices.items():
-            block = np.zeros((min(_BLOCK, height - top), min(_BLOCK, width - left)), "float32")
-            block[row[points] - top, column[points] - left] = values[points]
-            raster.write(
-                block, 1, window=((top, top + block.shape[0]), (left, left + block.shape[1]))
-            )
+    # GDAL hides a failure on closing a file, so Python does the writing.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=width,
+            height=height,
+            count=1,
+            dtype="float32",
+            nodata=0,
+            crs=crs and crs.to_wkt(),
+            transform=rasterio.Affine(
+                spacing, 0, (west - 0.5) * spacing, 0, -spacing, (north + 0.5) * spacing
+            ),
+            tiled=True,
+            blockxsize=_BLOCK,
+            blockysize=_BLOCK,
+            compress="deflate",
+            sparse_ok=True,
+        ) as raster:
+            raster.set_band_description(1, joined(features))
+            blocks = pd.DataFrame({"top": row - row % _BLOCK, "left": column - column % _BLOCK})
+            for (top, left), points in blocks.groupby(["top", "left"]).indices.items():
+                block = np.zeros((min(_BLOCK, height - top), min(_BLOCK, width - left)), "float32")
+                block[row[points] - top, column[points] - left] = values[points]
+                raster.write(
+                    block, 1, window=((top, top + block.shape[0]), (left, left + block.shape[1]))
+                )
+        file.write_bytes(memory.read())
     return True

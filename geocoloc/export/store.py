@@ -17,6 +17,7 @@ import pandas as pd
 from geocoloc.core.crs import crs_text
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
+from geocoloc.export import folders
 from geocoloc.reading.files import PathLike, refuse_remote
 from geocoloc.results.evidence_tables import Evidence
 from geocoloc.results.record import RunRecord
@@ -40,7 +41,7 @@ _LIBRARIES = [
 
 def storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The layer with text headings, and with text in any column of mixed or unusual values."""
-    layer = layer.rename(columns=str)
+    layer = layer.rename(columns=str).reset_index(drop=True)  # An index could identify people.
     layer.attrs = {}
     for column in layer.columns.drop("geometry"):
         if layer[column].dtype.kind not in "biufM" and not pd.api.types.is_string_dtype(
@@ -101,6 +102,7 @@ def read(path: PathLike) -> RunRecord:
     """Open a saved result."""
     refuse_remote(path)
     folder = Path(path).expanduser()
+    folders.recover(folder)
     if not (folder / "run.json").is_file():
         raise InputError(
             f"{folder} holds no run.json, so it is not a saved result. Check the path."

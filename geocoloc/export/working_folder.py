@@ -1,10 +1,11 @@
 """The folder that a result is saved as."""
 
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
 
-from geocoloc.export import folders, layers, report, store
+from geocoloc.export import folders, layers, leftovers, report, store
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
 from geocoloc.results import evidence_tables
@@ -25,16 +26,23 @@ _MOST_ZONES = 10
 def save(run: RunRecord, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | None) -> Path:
     """Write everything. `cases` is given only if the user asked for them to be shown."""
     leading = run.leading_rows(_MOST_ZONES)
-    with folders.staged(folder) as new:
+    with folders.staged(folder) as draft:
+        if cases is None:
+            leftovers.refuse_cases_left_in(folder)
+        new = draft.folder
         folders.write_csv(run.table, new / f"{run.settings.find}.csv")
         if run.evidence is not None:
             folders.write_csv(run.findings[evidence_tables.COLUMNS], new / "findings.csv")
         if run.covariates is not None:
             folders.write_csv(run.covariates, new / "covariates.csv")
         store.write(run, new, show_cases=cases is not None)
-        layers.write_geopackage(run, leading, cases, new / "result.gpkg")
-        _write_rasters(run, leading, new / "rasters")
-        report.write(run, new, maps, cases)
+        draft.attempt(
+            "the GeoPackage",
+            partial(layers.write_geopackage, run, leading, cases, new / "result.gpkg"),
+        )
+        draft.attempt("the rasters", partial(_write_rasters, run, leading, new / "rasters"))
+        if not (maps and draft.attempt("the maps", partial(report.write, run, new, maps, cases))):
+            draft.attempt("the report", partial(report.write, run, new, 0, cases))
     return Path(folder).expanduser()
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BASELINE = "above mean confidence"
-FILES = ["comparison.csv", "summary.csv", "remaining.csv", "comparison.png"]
+FILES = folders.COMPARISON_FILES
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,11 +82,9 @@ class Comparison:
             for label, result in self.results.items()
             if result.settings["method"] == "paper"
         }
-        if (Path(folder) / "run.json").exists():
-            raise OutputError(
-                f"{folder} holds a result, which this would replace. Choose another folder."
-            )
-        with folders.staged(folder) as new:
+        check_folder(folder)
+        with folders.staged(folder, comparison=True) as draft:
+            new = draft.folder
             folders.write_csv(self.table, new / "comparison.csv")
             seeds = pd.Series(
                 {label: result.settings["seed"] for label, result in self.results.items()},
@@ -98,12 +96,22 @@ class Comparison:
             if remaining:
                 folders.write_csv(pd.DataFrame(remaining).reset_index(), new / "remaining.csv")
             size = charts.size_for_rows(len(self._found.value_counts()))
-            save_figure(new / "comparison.png", size, lambda ax: self.plot(ax=ax))
-        return Path(folder)
+            draft.attempt(
+                "the chart",
+                lambda: save_figure(new / "comparison.png", size, lambda ax: self.plot(ax=ax)),
+            )
+        return Path(folder).expanduser()
 
     @property
     def _found(self) -> pd.DataFrame:
         return self.table.select_dtypes(bool).drop(columns="in_all")
+
+
+def check_folder(folder: PathLike) -> None:
+    """Refuse a folder that a comparison cannot be saved in."""
+    folders.check_writable(folder, [])
+    if (Path(folder).expanduser() / "run.json").exists():
+        raise OutputError(f"{folder} holds a result. Choose another folder for the comparison.")
 
 
 def compare(

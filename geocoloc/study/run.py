@@ -38,7 +38,7 @@ def run_study(
     Result
         As from `mine_rules` or `mine_patterns`.
     """
-    with gathering():  # So that a warning points at the user's own line.
+    with gathering():  # Warns at the user's own line.
         return execute(path, changes, Execution(jobs, client, checkpoint, progress))
 
 

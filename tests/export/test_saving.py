@@ -77,7 +77,7 @@ def test_run_json_records_the_run(saved):
     out = saved[1]
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
-        1,
+        2,
         1,
         np.__version__,
     )
@@ -258,8 +258,9 @@ def test_a_manifest_cannot_reach_outside_its_folder(saved, write):
     assert precious.read_text() == "mine"
 
 
-@pytest.mark.parametrize("exists", [False, True])
-@pytest.mark.parametrize("when", ["writing", "moving"])
+@pytest.mark.parametrize(
+    ("exists", "when"), [(False, "moving"), (True, "moving"), (True, "writing")]
+)
 def test_a_failure_leaves_the_folder_as_it_was(saved, tmp_path, monkeypatch, exists, when):
     if exists:
         saved[0].save(tmp_path / "out", maps=0)
