@@ -128,7 +128,7 @@ def coordinates_in(folder):
     layers += [
         gpd.read_parquet(file)
         for file in (folder / "data").glob("*.parquet")
-        if file.stem != "table"
+        if "geometry" in pd.read_parquet(file)
     ]
     return shapely.multipoints(
         np.vstack([shapely.get_coordinates([*each.geometry, *each.centroid]) for each in layers])
