@@ -47,17 +47,17 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
-class _Cache(FunctionCache):
+class _Cache(FunctionCache):  # type: ignore[misc]
     """numba watches only a kernel's own file, yet builds in its callees and their constants."""
 
     def __init__(self, function: Callable[..., Any], compiled: Any) -> None:
-        super().__init__(function)  # type: ignore[no-untyped-call]
+        super().__init__(function)
         self._compiled = compiled
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         fields = [list(getattr(argument, "fields", [])) for argument in getattr(sig, "args", sig)]
         parts = [*sorted(_built_in(self._compiled, set())), repr(fields)]
-        own = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
+        own = super()._index_key(sig, codegen)
         return *own, hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
