@@ -1,6 +1,7 @@
 """An interactive map of one rule, with folium."""
 
 from typing import Any
+from urllib.parse import urlsplit
 
 import geopandas as gpd
 import pandas as pd
@@ -10,7 +11,7 @@ from geocoloc.errors import GeocolocError, InputError
 from geocoloc.exposure.instances import COLUMNS
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
-from geocoloc.reading.columns import label
+from geocoloc.reading.columns import labels
 from geocoloc.results.disclosure import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
 
@@ -25,7 +26,40 @@ def _as_text(text: str) -> str:
     )
 
 
-def rule_page(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None) -> Any:
+def source_tips(sources: gpd.GeoDataFrame) -> list[str]:
+    """Each source in a line: its feature, the first of the user's text columns, and its radius."""
+    details = [
+        column
+        for column in sources.columns.drop([*COLUMNS, "geometry"])
+        if pd.api.types.is_string_dtype(sources[column].dropna())
+    ]
+    texts = [labels(sources, column) for column in details[:_MOST_DETAILS]]
+    radii = (distance_text(radius, planar=sources.crs is None) for radius in sources["radius"])
+    return [
+        ", ".join(filter(None, dict.fromkeys([*own, f"radius {radius}"])))
+        for *own, radius in zip(sources["feature"], *texts, radii, strict=True)
+    ]
+
+
+def _base(folium: Any, tiles: Any) -> Any:
+    """A map with nothing on it but its tiles."""
+    if isinstance(tiles, str) and "://" in tiles:  # folium refuses an address without a credit.
+        credit = _as_text(urlsplit(tiles).hostname or "Tiles")
+        return folium.Map(tiles=tiles, attr=credit, control_scale=True)
+    try:
+        if tiles is None or (tiles and isinstance(tiles, str | dict)):
+            return folium.Map(tiles=tiles, control_scale=True)
+    except (ValueError, KeyError, AttributeError):
+        pass
+    raise InputError(
+        f"tiles is {tiles!r}. Give a name from xyzservices, such as 'OpenStreetMap', one of its "
+        "providers, an address with {z}, {x} and {y}, or None for no tiles."
+    )
+
+
+def rule_page(
+    run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, tiles: Any = "OpenStreetMap"
+) -> Any:
     """Each feature's buffers, their overlap and the cases by area, as layers to switch."""
     try:
         import folium
@@ -34,8 +68,8 @@ def rule_page(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None) -> Any:
             "explore needs folium. Install geocoloc with its `explore` extra."
         ) from None
     if run.sources.crs is None:
-        raise InputError("Planar data has no place on a web map. Use plot instead.")
-    page = folium.Map(tiles="OpenStreetMap", control_scale=True)
+        raise InputError("Planar data has no place on a web map. Use plot or explorer instead.")
+    page = _base(folium, tiles)
 
     def add(
         name: str, geometry: gpd.GeoSeries, tips: list[str], colour: str, opacity: float
@@ -69,25 +103,9 @@ def rule_page(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None) -> Any:
     zone = gpd.GeoSeries([overlap(buffers, features)], crs=buffers.crs)
     if len(features) > 1:
         add("where all overlap", zone, [run.title(row)], OVERLAP, 0.5)
-    details = [
-        column
-        for column in sources.columns.drop([*COLUMNS, "geometry"])
-        if pd.api.types.is_string_dtype(sources[column].dropna())
-    ]
     for n, name in enumerate(features):
         rows = buffers[buffers["feature"] == name]
-        tips = [
-            ", ".join(
-                dict.fromkeys(
-                    [
-                        name,
-                        *map(label, each[details[:_MOST_DETAILS]]),
-                        f"radius {distance_text(each['radius'])}",
-                    ]
-                )
-            )
-            for _, each in rows.iterrows()
-        ]
+        tips = source_tips(sources[sources["feature"] == name])
         add(name, rows.geometry, tips, COLOURS[n % len(COLOURS)], 0.15)
     if cases is not None:
         shown = cases[(cases["feature"] == outcome) & (cases["count"] > 0)]
