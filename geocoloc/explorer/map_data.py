@@ -1,0 +1,109 @@
+"""What the explorer's map shows. The page works out where a rule's buffers overlap."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geocoloc.core.arrays import Floats, Geometries
+from geocoloc.core.crs import crs_name, heading, metres_per_unit
+from geocoloc.explorer.packing import packed, packed_paths
+from geocoloc.export.anchors import anchors
+from geocoloc.export.figures import figure
+from geocoloc.exposure.outlines import outlined, overlap
+from geocoloc.plot.interactive import source_tips
+from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.results.record import RunRecord
+from geocoloc.results.risk_classes import RISK_CLASSES, class_of, differs_from_one
+
+_DETAIL = 400  # An outline may stray by this fraction of its size.
+_MOST_BORDERS = 400
+
+
+def map_data(run: RunRecord) -> dict[str, Any]:
+    """The land, the risk, each feature's sources and buffers, and each finding's places."""
+    sources, crs = run.sources, run.sources.crs
+    buffers = outlined(sources)
+    outlines, land = geometry_of(buffers), _land(run)
+    bounds = shapely.total_bounds(np.r_[outlines, land])
+    origin = (bounds[:2] + bounds[2:]) / 2
+    by_feature, tips = sources.groupby("feature").indices, np.array(source_tips(sources), object)
+    features = [by_feature.get(name, np.empty(0, int)) for name in run.features]
+    return {
+        "bounds": (bounds - np.tile(origin, 2)).tolist(),
+        "metres": None if crs is None else metres_per_unit(crs),
+        "north": None if crs is None else heading(crs, origin[None], np.zeros(1))[0].tolist(),
+        "crs": "" if crs is None else crs_name(crs),
+        "land": packed_paths(land, origin),
+        "features": [
+            _feature(sources.iloc[rows], outlines[rows], list(tips[rows]), origin)
+            for rows in features
+        ],
+        "risk": None if run.risk is None else _risk(run.risk, origin),
+        "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
+    }
+
+
+def _simplified(polygons: Geometries) -> Geometries:
+    simple: Geometries = shapely.simplify(polygons, np.sqrt(shapely.area(polygons)) / _DETAIL)
+    return simple
+
+
+def _land(run: RunRecord) -> Geometries:
+    if run.backdrop is None:
+        return np.empty(0, object)
+    land = geometry_of(run.backdrop)
+    if len(land) > _MOST_BORDERS:  # So many borders would hide the colours.
+        land = shapely.get_parts(shapely.union_all(land))
+    return land
+
+
+def _feature(
+    sources: gpd.GeoDataFrame, outlines: Geometries, tips: list[str], origin: Floats
+) -> dict[str, Any]:
+    radius = sources["radius"].to_numpy() / metres_per_unit(sources.crs)
+    reach = shapely.simplify(shapely.union_all(outlines), radius.min(initial=np.inf) / _DETAIL)
+    geometry = geometry_of(sources)
+    is_point = shapely.get_type_id(geometry) == shapely.GeometryType.POINT
+    x, y = (middles(sources)[is_point] - origin).T
+    return {
+        "radius": float(radius.max(initial=0)),
+        "reach": packed_paths(np.array([reach]), origin),
+        "lines": packed_paths(shapely.simplify(geometry, radius / _DETAIL), origin),
+        "points": {"x": packed(x), "y": packed(y), "row": packed(np.flatnonzero(is_point))},
+        "tips": tips,
+    }
+
+
+def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
+    outcome, outcomes = zones["outcome"].factorize()
+    return {
+        "classes": [{"colour": each.colour, "low": each.low} for each in RISK_CLASSES],
+        "outcomes": list(outcomes),
+        "outcome": packed(outcome),
+        "paths": packed_paths(_simplified(geometry_of(zones)), origin),
+        "level": packed(class_of(zones["risk"])),
+        "sure": packed(differs_from_one(zones)),
+        "values": [packed(zones[name]) for name in ("risk", "risk_low", "risk_high", "expected")],
+    }
+
+
+def _places(
+    run: RunRecord, number: int, buffers: gpd.GeoDataFrame, origin: Floats
+) -> list[dict[str, Any]]:
+    assert run.evidence is not None
+    places = run.evidence.places[run.evidence.places["finding"] == number]
+    zone = overlap(buffers, run.features_in(run.findings["row"].iloc[number]))
+    points = anchors(zone, geometry_of(places)) - origin
+    return [
+        {
+            "bounds": (box - np.tile(origin, 2)).tolist(),
+            "anchor": point.tolist(),
+            "excess": float(observed - expected),
+            "figures": [figure(observed), figure(expected)],
+        }
+        for box, point, observed, expected in zip(
+            places.bounds.to_numpy(), points, places["observed"], places["expected"], strict=True
+        )
+    ]

@@ -1,0 +1,124 @@
+"""What the explorer's table and charts show."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.core.arrays import Floats
+from geocoloc.engine.simulation import TIE
+from geocoloc.errors import plural
+from geocoloc.explorer.packing import packed
+from geocoloc.export import finding_words
+from geocoloc.export.figures import figure
+from geocoloc.plot.finding_charts import GRADE_COLOURS
+from geocoloc.reading.names import joined
+from geocoloc.results.record import RunRecord
+
+_BARS = 40
+_HEADINGS = {
+    "observed": "Observed",
+    "expected": "Expected",
+    "ratio": "Ratio",
+    "p_adjusted": "Adjusted p",
+    "exp_support": "Expected support",
+    "exp_confidence": "Expected confidence",
+    "p_value": "Uncorrected p",
+}
+_TESTS = {
+    "p_adjusted": "the null",
+    "p_background": "the background",
+    "p_moved": "moved sites",
+    "p_swapped": "swapped releases",
+}
+
+
+def rule_data(run: RunRecord) -> dict[str, Any]:
+    """Every row of the table, with the histograms that were kept and the findings."""
+    table, outcomes = run.table, list(run.facts["cases"])
+    outcome = pd.Index(outcomes).get_indexer(table["consequent"]) if outcomes else [0] * len(table)
+    statistic, label = _statistic(run)
+    return {
+        "noun": run.noun,
+        "features": run.features,
+        "joiner": joined(["", ""]),
+        "outcomes": outcomes,
+        "width": run.members.shape[1],
+        "members": packed(run.members),
+        "outcome": packed(outcome),
+        "significant": packed(table["significant"].astype(bool)),
+        "columns": [
+            {"name": name, "heading": _HEADINGS[name], "values": packed(table[name].astype(float))}
+            for name in _numbers(run)
+        ],
+        "statistic": label,
+        "histograms": {
+            row: _histogram(values, table[statistic].iloc[row])
+            for row, values in run.simulated.items()
+        },
+        "findings": [_finding(run, number) for number in range(len(run.findings))],
+    }
+
+
+def _numbers(run: RunRecord) -> list[str]:
+    if run.settings.method == "calibrated":
+        return ["observed", "expected", "ratio", "p_adjusted"]
+    return ["exp_support", *["exp_confidence"] * (run.settings.find == "rules"), "p_value"]
+
+
+def _statistic(run: RunRecord) -> tuple[str, str]:
+    """The column that is simulated, and its label."""
+    if run.settings.find == "patterns":
+        return "exp_support", "Expected support (grid points)"
+    if run.settings.method == "paper":
+        return "exp_confidence", "Expected confidence"
+    return "observed", "Cases, weighted by exposure"
+
+
+def _histogram(simulated: Floats, observed: float) -> dict[str, Any]:
+    low, high = min(simulated.min(), observed), max(simulated.max(), observed)
+    spread = high - low if high - low > 1e-9 * high else high or 1.0
+    heights, edges = np.histogram(simulated, np.linspace(low, low + spread * 1.001, _BARS + 1))
+    reached = int((simulated >= observed * (1 - TIE)).sum())
+    return {
+        "low": float(edges[0]),
+        "step": float(edges[1] - edges[0]),
+        "heights": heights.tolist(),
+        "observed": float(observed),
+        "caption": f"{reached:,} of {plural(len(simulated), 'simulation')} reached the observed "
+        "value, which is the line.",
+    }
+
+
+def _finding(run: RunRecord, number: int) -> dict[str, Any]:
+    assert run.evidence is not None
+    finding, own = run.findings.iloc[number], f"finding == {number}"
+    bands = run.evidence.bands.query(own)
+    if len(bands):
+        bands = bands[bands["expected"] > 0]
+    tests = [
+        f"{text}, {'not tested' if np.isnan(finding[name]) else f'p = {figure(finding[name])}'}"
+        for name, text in _TESTS.items()
+    ]
+    return {
+        "row": int(finding["row"]),
+        "grade": finding["evidence"],
+        "colour": GRADE_COLOURS[finding["evidence"]],
+        "risk": finding_words.risk_text(finding),
+        "text": " ".join(finding_words.finding_sentences(run, number)),
+        "tests": f"Against {'; '.join(tests)}.",
+        "alternatives": run.evidence.alternatives.query(own)["row"].tolist()[1:],
+        "bands": {
+            name: packed(bands.get(name, np.empty(0)))
+            for name in ("exposure", "expected", "ratio", "ratio_low", "ratio_high")
+        },
+        "score": packed([finding["score"]]),
+        "placebos": [
+            {
+                "kind": kind,
+                "scores": packed(scores),
+                "reached": int((scores >= finding["score"]).sum()),
+            }
+            for kind, scores in run.evidence.placebos.query(own).groupby("kind")["score"]
+        ],
+    }
