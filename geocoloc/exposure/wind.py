@@ -18,17 +18,14 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import choose_crs, metres_per_unit, transform_xy
 from geocoloc.core.notes import gathering, note
 from geocoloc.core.units import km_per_hour_in
-from geocoloc.errors import InputError, plural, require_choice
+from geocoloc.errors import InputError, plural
+from geocoloc.exposure import wind_readings
 from geocoloc.reading.alignment import require_near
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
 
-_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
-_COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
-_NO_DIRECTION = {"", "calm", "c", "vrb", "variable"}
-_FASTEST_KM_PER_HOUR = 300.0
 _REMOTE_KM, _REACH_KM = 200, 500
 _MOST_STATIONS = 5000
 
@@ -73,10 +70,10 @@ class WindField:
                 station=labels(layer, find_column(layer, station, "station")) if station else "",
                 speed=numbers(layer, find_column(layer, speed, "speed"))
                 * km_per_hour_in(speed_unit),
-                direction=_directions(layer, direction, direction_unit, observed),
+                direction=wind_readings.directions(layer, direction, direction_unit, observed),
             )
-            readings = _possible(readings)
-            summaries = _summarise(readings) if observed else readings
+            readings = wind_readings.possible(readings)
+            summaries = wind_readings.summarise(readings) if observed else readings
             aimless = summaries["direction"].isna() & (summaries["speed"] > 0)
             summaries = leave_out(summaries, aimless.to_numpy(), "with wind but no direction")
             if len(summaries) > _MOST_STATIONS:
@@ -150,53 +147,3 @@ def wind_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:
     east, north = field._spline(xy).T
     speed = np.minimum(np.hypot(east, north), field.stations["speed"].max())
     return np.column_stack([speed, np.degrees(np.arctan2(east, north)) % 360])
-
-
-def _directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: bool) -> Floats:
-    """Degrees, with NaN for a calm or a blank, and infinity for what cannot be a direction."""
-    if unit is not None:
-        require_choice("direction_unit", unit, ["degrees", "tens"])
-    column = find_column(layer, name, "direction")
-    values = numbers(layer, column)
-    possible = values[(values > 0) & (values <= 360)]
-    if unit is None and len(possible) and np.quantile(possible, 0.99, method="lower") <= 36:
-        raise InputError(
-            f"{name_of(layer)}, column {column!r}: the directions do not pass 36, so they may be "
-            "tens of degrees. Set `direction_unit` to 'tens' or 'degrees'."
-        )
-    degrees = values * 10 if unit == "tens" else values.copy()
-    if unit == "tens" or (observed and (degrees == 360).any()):
-        degrees[degrees == 0] = np.nan  # Where north is written as 360, 0 means calm.
-    words = pd.Series(labels(layer, column, fold_case=True))[np.isnan(values)]
-    letters = words.str.replace(r"(?<=n)orth|(?<=s)outh|(?<=e)ast|(?<=w)est|[\s-]", "", regex=True)
-    degrees[np.isnan(values)] = np.where(
-        words.isin(_NO_DIRECTION), np.nan, letters.map(_COMPASS).astype(float).fillna(np.inf)
-    )
-    return degrees
-
-
-def _possible(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    readings = leave_out(readings, readings["speed"].isna().to_numpy(), "with no wind speed")
-    absurd = ~readings["speed"].between(0, _FASTEST_KM_PER_HOUR).to_numpy()
-    readings = leave_out(readings, absurd, "with an impossible wind speed")
-    direction = readings["direction"]
-    unreadable = ((direction < 0) | (direction > 360)).to_numpy()
-    note_rows(readings, unreadable, "used only the speed of", "with an impossible direction")
-    return readings.assign(direction=direction.mask(unreadable | (readings["speed"] == 0)) % 360)
-
-
-def _summarise(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Mean speeds, and the commonest of eight directions: on a tie, the first from north."""
-    xy = middles(readings)
-    # Two stations may share a name.
-    group = (
-        readings.groupby([readings["station"].to_numpy(), *xy.T], sort=False).ngroup().to_numpy()
-    )
-    direction = readings["direction"].to_numpy()
-    blowing = ~np.isnan(direction)
-    counts = np.zeros((group.max() + 1, 8))
-    np.add.at(counts, (group[blowing], ((direction[blowing] + 22.5) // 45).astype(int) % 8), 1)
-    return readings.iloc[np.unique(group, return_index=True)[1]].assign(
-        speed=np.bincount(group, readings["speed"]) / np.bincount(group),
-        direction=np.where(counts.any(axis=1), 45.0 * counts.argmax(axis=1), np.nan),
-    )
