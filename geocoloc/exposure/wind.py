@@ -4,11 +4,12 @@ Speeds are km/h. A direction is where the wind blows from, in degrees clockwise 
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 from scipy.interpolate import RBFInterpolator
 from scipy.sparse.csgraph import connected_components
@@ -17,17 +18,16 @@ from scipy.spatial import KDTree
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import choose_crs, metres_per_unit, transform_xy
 from geocoloc.core.notes import gathering, note
-from geocoloc.core.units import km_per_hour_in
 from geocoloc.errors import InputError, plural
 from geocoloc.exposure import wind_readings
 from geocoloc.reading.alignment import require_near
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
-from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
 
 _REMOTE_KM, _REACH_KM = 200, 500
 _MOST_STATIONS = 5000
+_MOST_CHANGE = 0.5  # Of the wind at the stations' edge: a turn of 30° at most.
 
 
 class WindField:
@@ -68,12 +68,12 @@ class WindField:
             observed = station is not None
             readings = layer[["geometry"]].assign(
                 station=labels(layer, find_column(layer, station, "station")) if station else "",
-                speed=numbers(layer, find_column(layer, speed, "speed"))
-                * km_per_hour_in(speed_unit),
+                speed=wind_readings.speeds(layer, speed, speed_unit),
                 direction=wind_readings.directions(layer, direction, direction_unit, observed),
             )
             readings = wind_readings.possible(readings)
             summaries = wind_readings.summarise(readings) if observed else readings
+            summaries = summaries.drop(columns="aimless")
             aimless = summaries["direction"].isna() & (summaries["speed"] > 0)
             summaries = leave_out(summaries, aimless.to_numpy(), "with wind but no direction")
             if len(summaries) > _MOST_STATIONS:
@@ -128,10 +128,30 @@ class WindField:
         # A thin plate needs stations that span a plane. A linear spline serves for the rest.
         spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
         spans_plane = count > 2 and spread[1] > 0.05 * spread[0]
-        spline: Callable[[Floats], Floats] = RBFInterpolator(
+        spline = RBFInterpolator(
             xy, vectors, kernel="thin_plate_spline" if spans_plane else "linear"
         )
-        return spline
+        return partial(_restrained, spline, xy, vectors)
+
+
+def _restrained(
+    spline: Callable[[Floats], Floats], stations: Floats, vectors: Floats, xy: Floats
+) -> Floats:
+    """The spline's wind, kept from turning where no station says that it does."""
+    hull = shapely.convex_hull(shapely.multipoints(stations))
+    edge = shapely.get_coordinates(shapely.shortest_line(hull, shapely.points(xy)))[::2]
+    known = spline(edge)
+    # Between a slow station and a fast one, a spline can overshoot through zero.
+    near = vectors[KDTree(stations).query(edge, list(range(1, min(len(stations), 4) + 1)))[1]]
+    agreement = np.einsum("ijk,ik->ij", near, known)
+    contrary = (agreement <= 0).all(axis=1)
+    known[contrary] = near[contrary, 0]
+    # Beyond the stations it would carry a trend on for ever.
+    change = spline(xy) - known
+    room = _MOST_CHANGE * np.hypot(*known.T) * ~contrary
+    share = np.minimum(room / np.maximum(np.hypot(*change.T), 1e-300), 1)
+    wind: Floats = known + change * share[:, None]
+    return wind
 
 
 def wind_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:

@@ -7,7 +7,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.units import km_per_hour_in
 from geocoloc.errors import InputError, require_choice
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import middles
@@ -18,6 +19,17 @@ _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
 _NO_DIRECTION = {"", "calm", "c", "vrb", "variable"}
 _FASTEST_KM_PER_HOUR = 300.0
+_FILL_SPEEDS = [99.9, 99.99, 999, 999.9, 9999]
+_FILL_TENS = 99
+
+
+def speeds(layer: gpd.GeoDataFrame, name: str, unit: str) -> Floats:
+    """Km/h, with NaN for a blank, and infinity for a value that stands for a missing one."""
+    values = numbers(layer, find_column(layer, name, "speed"))
+    # 99 is a real speed only in a record that has other gales.
+    gales = ((values >= 80) & (values < 99)).any()
+    fill = np.isin(values.round(3), _FILL_SPEEDS + [99] * (not gales))
+    return np.where(fill, np.inf, values * km_per_hour_in(unit))
 
 
 def directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: bool) -> Floats:
@@ -26,8 +38,8 @@ def directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: b
         require_choice("direction_unit", unit, ["degrees", "tens"])
     column = find_column(layer, name, "direction")
     values = numbers(layer, column)
-    bearings = values[(values > 0) & (values <= 360)]
-    if unit is None and len(bearings) and np.quantile(bearings, 0.99, method="lower") <= 36:
+    bearings = values[(values > 0) & (values <= 360) & (values != _FILL_TENS)]
+    if unit is None and len(bearings) and (bearings > 36).mean() <= 0.01:
         raise InputError(
             f"{name_of(layer)}, column {column!r}: the directions do not pass 36, so they may be "
             "tens of degrees. Set `direction_unit` to 'tens' or 'degrees'."
@@ -44,27 +56,56 @@ def directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: b
 
 
 def possible(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The readings that can be used. `aimless` marks those whose direction cannot."""
     readings = leave_out(readings, readings["speed"].isna().to_numpy(), "with no wind speed")
+    fill = np.isposinf(readings["speed"].to_numpy())
+    readings = leave_out(readings, fill, "with a speed such as 99.9, which stands for missing")
     absurd = ~readings["speed"].between(0, _FASTEST_KM_PER_HOUR).to_numpy()
     readings = leave_out(readings, absurd, "with an impossible wind speed")
     direction = readings["direction"]
     unreadable = ((direction < 0) | (direction > 360)).to_numpy()
     note_rows(readings, unreadable, "used only the speed of", "with an impossible direction")
-    return readings.assign(direction=direction.mask(unreadable | (readings["speed"] == 0)) % 360)
+    calm = readings["speed"] == 0
+    return readings.assign(
+        direction=direction.mask(unreadable | calm) % 360, aimless=unreadable & ~calm
+    )
+
+
+def station_numbers(readings: gpd.GeoDataFrame) -> Ints:
+    """Each reading's station, in order of appearance. Two stations may share a name."""
+    keys = [readings["station"].to_numpy(), *middles(readings).T]
+    station: Ints = readings.groupby(keys, sort=False).ngroup().to_numpy()
+    return station
 
 
 def summarise(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Mean speeds, and the commonest of eight directions: on a tie, the first from north."""
-    xy = middles(readings)
-    # Two stations may share a name.
-    group = (
-        readings.groupby([readings["station"].to_numpy(), *xy.T], sort=False).ngroup().to_numpy()
-    )
-    direction = readings["direction"].to_numpy()
-    blowing = ~np.isnan(direction)
-    counts = np.zeros((group.max() + 1, 8))
-    np.add.at(counts, (group[blowing], ((direction[blowing] + 22.5) // 45).astype(int) % 8), 1)
-    return readings.iloc[np.unique(group, return_index=True)[1]].assign(
-        speed=np.bincount(group, readings["speed"]) / np.bincount(group),
+    station = station_numbers(readings)
+    counts = sector_totals(station, readings["direction"].to_numpy(), 8).round(6)
+    return readings.iloc[np.unique(station, return_index=True)[1]].assign(
+        speed=np.bincount(station, readings["speed"]) / np.bincount(station),
         direction=np.where(counts.any(axis=1), 45.0 * counts.argmax(axis=1), np.nan),
     )
+
+
+def sector_totals(
+    station: Ints, direction: Floats, sectors: int, values: Floats | float = 1.0
+) -> Floats:
+    """The sum of the readings' values by station and sector, leaving out those with no direction.
+
+    A rounded reading stands for a range, and is shared among the sectors that the range meets.
+    Otherwise tens of degrees would give north five readings for every four of north-east.
+    """
+    totals, side = np.zeros((station.max() + 1, sectors)), 360 / sectors
+    blowing = ~np.isnan(direction)
+    values = np.broadcast_to(values, len(station))[blowing]
+    station, direction = station[blowing], direction[blowing]
+    width = np.zeros(len(totals))
+    for step in 5, 10, 22.5:
+        width[np.bincount(station, direction % step > 0, len(totals)) == 0] = step
+    width = width[station]
+    sector, into = np.divmod(direction - width / 2 + side / 2, side)
+    beyond = np.maximum(into + width - side, 0) / np.maximum(width, 1)
+    np.add.at(totals, (station, sector.astype(int) % sectors), values * (1 - beyond))
+    np.add.at(totals, (station, (sector.astype(int) + 1) % sectors), values * beyond)
+    return totals

@@ -95,3 +95,49 @@ def test_stations_on_another_continent_are_refused():
     field = gcl.WindField(points([[113.5, 53.5]], 4326, speed=[5], direction=[270]))
     with refused("lost their sign"):
         field.at(points([[-113.5, 53.5]], 4326))
+
+
+@pytest.mark.parametrize(("fill", "unit"), [(99.9, "km/h"), (99, "knots"), (999.9, "m/s")])
+@pytest.mark.parametrize("direction", [999, 90])
+def test_a_row_of_nines_stands_for_a_missing_speed(fill, unit, direction):
+    with noted("2 rows with a speed such as 99.9, which stands for missing"):
+        found = summary([10, fill, 20, fill], [270, direction, 270, direction], speed_unit=unit)
+    assert found == summary([10, 20], [270, 270], speed_unit=unit)
+
+
+def test_99_is_a_speed_among_other_gales():
+    assert summary([85, 99, 20], [270] * 3) == [68, 270]
+
+
+def test_one_direction_past_36_among_few_shows_degrees_but_a_fill_does_not():
+    field = gcl.WindField(at_km([[0, 0], [9, 9]], speed=[12, 14], direction=[20, 340]))
+    assert field.stations["direction"].tolist() == [20, 340]
+    with refused("may be tens of degrees"):
+        summary([10] * 4, [27, 27, 99, 28])
+
+
+@pytest.mark.parametrize("step", [10, 22.5])
+def test_rounding_does_not_favour_the_cardinal_points(step):
+    north_west, south = np.linspace(273, 357, 1080), np.linspace(140, 220, 1000)
+    exact = np.r_[north_west, south]  # A little more wind for each degree in the north-west.
+    speed = np.full(len(exact), 10)
+    assert summary(speed, exact)[1] == summary(speed, np.round(exact / step) * step)[1] == 315
+
+
+def test_a_reading_between_two_sectors_counts_half_for_each():
+    assert summary([5] * 7, ["NNE"] * 4 + ["S"] * 3)[1] == 180
+
+
+@pytest.mark.parametrize(
+    ("xy", "speed"),
+    [
+        ([[30, -15], [30, 15], [45, -15], [45, 15]], [8, 8, 18, 18]),
+        ([[30, 0], [45, 1], [60, 0]], [3, 14, 25]),
+        ([[-40, -30], [-40, 30], [20, 0], [23, 0], [40, 30], [40, -30]], [2, 2, 2, 30, 25, 25]),
+    ],
+)
+def test_wind_does_not_reverse_where_every_station_agrees(xy, speed):
+    field = gcl.WindField(at_km(xy, speed=speed, direction=[270] * len(xy)))
+    assert np.allclose(
+        field.at(at_km(np.mgrid[-60:90:3, -40:40:4].reshape(2, -1).T))["direction"], 270
+    )
