@@ -16,6 +16,7 @@ from geocoloc.core.notes import note
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.exposure import decay as decays
+from geocoloc.exposure.facilities import settled
 from geocoloc.exposure.releases import kilograms, places_of, yearly_releases, years
 from geocoloc.exposure.wind import WindField, wind_over
 from geocoloc.reading.alignment import project
@@ -77,7 +78,8 @@ def make_instances(
     named = set(rows["feature"])
 
     if amount is not None:
-        rows = yearly_releases(rows, years(layer, year)[~unnamed])
+        when = years(layer, year)[~unnamed]
+        rows = yearly_releases(settled(rows, when), when)
         rows = rows.assign(radius=_radii_by_amount(rows["amount"].to_numpy(), radius))
     elif radius is not None and not callable(radius):
         rows = rows.assign(radius=distance(radius, "radius", planar=planar))

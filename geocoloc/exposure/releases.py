@@ -52,7 +52,7 @@ def years(layer: gpd.GeoDataFrame, year: str | None) -> Floats:
     """A number for each row's year, or NaN if it has none."""
     if year is not None:
         texts = labels(layer, find_column(layer, year, "year"))
-        return np.where(texts == "", np.nan, pd.factorize(texts)[0])
+        return np.where(texts == "", np.nan, pd.factorize(texts, sort=True)[0])
     unused = optional_column(layer, ["year", "reporting year"])
     if unused and layer[unused].nunique() > 1:
         note(

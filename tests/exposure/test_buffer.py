@@ -228,3 +228,27 @@ def test_buffers_survive_a_filter_a_concat_a_reprojection_and_a_geopackage(tmp_p
 def test_mistakes(options, message):
     with refused(message):
         gcl.buffer(releases([0], kg=[5], kind=["A"]), **options)
+
+
+def drifting(step, **columns):
+    """Two plants 20 km apart, each reporting 30, 60 and 90 kg at a place that shifts each year."""
+    places = np.repeat([0, 20], 3) + np.tile([2, 0, 1], 2) * step
+    rows = releases(places, kg=[90, 30, 60] * 2, year=[2021, 2019, 2020] * 2, **columns)
+    return gcl.buffer(rows.to_crs(4326), name="A", amount="kg", unit="kg", year="year", crs=UTM)
+
+
+@pytest.mark.parametrize("heading", ["facility_id", "NPRI ID", "Facility Name"])
+def test_a_facility_that_drifts_between_years_is_one_site_at_its_latest_place(heading):
+    with noted("latest place for 4 rows of a facility that moves"):
+        buffers = drifting(0.013, **{heading: list("aaabbb")})
+    assert buffers["amount"].tolist() == [60, 60]
+    np.testing.assert_allclose(buffers.centroid.x - CORNER[0], [26, 20_026], atol=0.01)
+
+
+def test_other_moves_are_noted_and_stacks_stay_apart():
+    with noted("6 rows at places within 100 m that report in different years"):
+        assert len(drifting(0.013)) == 6
+    with noted("4 rows from before a facility moved"):
+        assert len(drifting(3, facility_id=list("aaabbb"))) == 6
+    stacks = releases([0, 0.05] * 2, kg=[9] * 4, year=[2019, 2019, 2020, 2020], facility_id=[1] * 4)
+    assert len(gcl.buffer(stacks, name="A", amount="kg", unit="kg", year="year")) == 2
