@@ -32,6 +32,8 @@ from geocoloc.reading.origin import notes_on, origin, with_origin
 Buffers: TypeAlias = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
 
 _VERTICES = 128
+_MOST_AT_ONCE, _PIECE = 400, 24  # Vertices.
+_PICTURE_ERROR = 0.002  # As a share of the radius.
 
 
 def buffer(
@@ -130,12 +132,32 @@ def outlined(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     radius = instances["radius"].to_numpy() / metres_per_unit(instances.crs)
     is_point = shapely.get_type_id(sources) == shapely.GeometryType.POINT
     outlines = np.empty(len(sources), dtype=object)
-    outlines[~is_point] = shapely.buffer(sources[~is_point], radius[~is_point], quad_segs=16)
+    intricate = shapely.get_num_coordinates(sources) > _MOST_AT_ONCE
+    plain = ~is_point & ~intricate
+    outlines[plain] = shapely.buffer(sources[plain], radius[plain], quad_segs=16)
+    for row in np.flatnonzero(intricate):
+        outlines[row] = _buffer_in_pieces(sources[row], radius[row])
     if is_point.any():
         outlines[is_point] = shapely.polygons(_rings(instances[is_point], radius[is_point]))
     return with_geometry(instances, outlines).assign(
         source_wkb=shapely.to_wkb(sources, hex=True), source_crs=crs_text(instances.crs)
     )
+
+
+def _buffer_in_pieces(source: shapely.Geometry, radius: float) -> shapely.Geometry:
+    """GEOS crosses every offset edge of a jagged line with every other, so it gets short ones."""
+    tolerance = radius * _PICTURE_ERROR
+    parts = shapely.get_parts(shapely.get_parts(source))
+    filled = shapely.get_dimensions(parts) == 2
+    paths = np.r_[shapely.get_rings(parts[filled]), parts[~filled]]
+    pieces = [
+        shapely.linestrings(xy[start : start + _PIECE + 1]) if len(xy) > 1 else shapely.Point(xy)
+        for xy in map(shapely.get_coordinates, paths)
+        for start in range(0, max(len(xy) - 1, 1), _PIECE)
+    ]
+    pieces = shapely.simplify(pieces, tolerance, preserve_topology=False)
+    whole = shapely.union_all(np.r_[shapely.buffer(pieces, radius, quad_segs=16), parts[filled]])
+    return shapely.simplify(whole, tolerance)
 
 
 def _rings(points: gpd.GeoDataFrame, radius: Floats) -> Floats:

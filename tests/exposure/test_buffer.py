@@ -252,3 +252,21 @@ def test_other_moves_are_noted_and_stacks_stay_apart():
         assert len(drifting(3, facility_id=list("aaabbb"))) == 6
     stacks = releases([0, 0.05] * 2, kg=[9] * 4, year=[2019, 2019, 2020, 2020], facility_id=[1] * 4)
     assert len(gcl.buffer(stacks, name="A", amount="kg", unit="kg", year="year")) == 2
+
+
+@pytest.mark.parametrize("kind", ["line", "polygon", "points"])
+def test_the_outline_of_a_jagged_source_is_small_and_lies_at_the_radius(kind):
+    count = 30_000 if kind == "line" else 3000
+    xy = np.c_[
+        np.linspace(2000, 18_000, count), np.random.default_rng(0).normal(10_000, 200, count)
+    ]
+    source = {
+        "line": shapely.LineString(xy),
+        "polygon": shapely.Polygon([*xy, (18_000, 0), (2000, 0)]),
+        "points": shapely.MultiPoint(xy[::5]),
+    }[kind]
+    outline = planar(layer([source]), name="A", radius=2000).geometry.item()
+    corners = shapely.points(shapely.get_coordinates(outline))
+    assert len(corners) < 1000
+    assert outline.contains(source)
+    np.testing.assert_allclose(shapely.distance(corners, source), 2000, rtol=0.01)
