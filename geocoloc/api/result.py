@@ -19,6 +19,7 @@ from geocoloc.errors import InputError, whole_number
 from geocoloc.evidence import covariates
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.power import estimate_power
+from geocoloc.explorer.page import Explorer
 from geocoloc.export import layers, report, store, wording, working_folder
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
@@ -280,12 +281,37 @@ class Result:
         """Chart how fast the paper's method drops candidates."""
         return charts.remaining_chart(self.remaining, ax)
 
+    def explorer(self) -> Explorer:
+        """The findings and rules as a table, linked to a map and to charts.
+
+        It needs the `explore` extra, and no network. It is as confidential as the cases.
+
+        Returns
+        -------
+        Explorer
+            A notebook displays it, and its `save(path)` writes it as one HTML file.
+        """
+        return Explorer(self._mapped)
+
     def explore(
-        self, rule: Rule | None = None, *, outcome: str | None = None, show_cases: bool = False
+        self,
+        rule: Rule | None = None,
+        *,
+        outcome: str | None = None,
+        show_cases: bool = False,
+        tiles: Any = "OpenStreetMap",
     ) -> Any:
-        """An interactive map of a rule. It needs the `explore` extra, and the network."""
+        """A web map of one rule. It needs the `explore` extra, and the network for its scripts.
+
+        `tiles` is a name or provider from xyzservices, an address with {z}, {x} and {y}, or None
+        for no tiles. A tile server learns which area you view.
+
+        Returns
+        -------
+        folium.Map
+        """
         row = self._run.row_of(rule, outcome)
-        return interactive.rule_page(self._run, row, self._cases(show_cases))
+        return interactive.rule_page(self._run, row, self._cases(show_cases), tiles)
 
     def save(self, folder: PathLike, *, maps: int = 3, show_cases: bool = False) -> Path:
         """Write the table, the report, the files for QGIS and all that `load_result` needs.
