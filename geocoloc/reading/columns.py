@@ -15,6 +15,7 @@ from geocoloc.reading.origin import name_of, rows_text
 Where = Mapping[str, object]
 
 _SHAPEFILE_NAME_LENGTH = 10
+_NUMBERED = re.compile(r"(.{7,9}?)_?\d\d?")
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "urban", "u", "oui", "vrai", "urbain"], 1.0)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "rural", "r", "non", "faux"], 0.0)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad\0"))
@@ -26,17 +27,42 @@ def heading_key(heading: object) -> str:
 
 
 def _matches(table: pd.DataFrame, wanted: str) -> list[str]:
-    key, cut = heading_key(wanted), heading_key(wanted[:_SHAPEFILE_NAME_LENGTH])
+    key = heading_key(wanted)
     tests: list[Callable[[str], bool]] = [
         lambda heading: heading.strip() == wanted.strip(),
         lambda heading: heading_key(heading) == key,
         lambda heading: key in map(heading_key, heading.split(" / ")),  # English / French.
-        lambda heading: len(heading) == _SHAPEFILE_NAME_LENGTH and heading_key(heading) == cut,
     ]
     for test in tests:
         if found := [heading for heading in table.columns if test(str(heading))]:
             return found
-    return []
+    return _cut_matches(table, wanted)
+
+
+def _is_cut(heading: str, wanted: str) -> bool:
+    cut = wanted[:_SHAPEFILE_NAME_LENGTH]
+    return len(heading) == len(cut) < len(wanted) and heading_key(heading) == heading_key(cut)
+
+
+def _cut_matches(table: pd.DataFrame, wanted: str) -> list[str]:
+    """The heading that a shapefile would make of a long name, unless it made others like it."""
+    headings = [heading for heading in table.columns if isinstance(heading, str)]
+    found = [heading for heading in headings if _is_cut(heading, wanted)]
+    # Of names that begin alike, the first is cut and the rest end in a serial number.
+    numbered = [
+        heading
+        for heading in headings
+        if (stem := _NUMBERED.fullmatch(heading))
+        and len(heading) == _SHAPEFILE_NAME_LENGTH
+        and wanted.casefold().startswith(stem[1].casefold())
+    ]
+    if found and len(alike := list(dict.fromkeys(found + numbered))) > 1:
+        raise InputError(
+            f"{name_of(table)}: {wanted!r}, cut to a shapefile's ten letters, fits several "
+            f"columns: {listing(alike)}. Their last digits are serial numbers, which say nothing "
+            "of the full names. Look at the values, and name the column as it is in the file."
+        )
+    return found
 
 
 def optional_column(table: pd.DataFrame, spellings: Iterable[str]) -> str | None:
@@ -64,6 +90,8 @@ def find_column(table: pd.DataFrame, wanted: str, setting: str) -> str:
             f"{name_of(table)} has no column {wanted!r} for `{setting}`. Its columns are "
             f"{listing(headings, most=40) or 'none'}.{suggestion(wanted, headings)}"
         )
+    if _is_cut(str(column), wanted) and heading_key(column) != heading_key(wanted):
+        note(f"{name_of(table)}: took {column!r} for {wanted!r}, as cut to ten letters.")
     return column
 
 
@@ -102,15 +130,22 @@ def _comparable(cell: object) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", label(cell).casefold())
 
 
-def select(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
-    """The rows in which each column holds its value, or one of its list of values."""
+def select(
+    table: pd.DataFrame, where: Where | None, aliases: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """The rows in which each column holds its value, or one of its list of values.
+
+    `aliases` gives other names by which `where` may call columns.
+    """
     if not where:
         return table
     if not isinstance(where, Mapping):
         raise InputError("`where` must map columns to values, such as {'province': 'AB'}.")
     keep = np.ones(len(table), dtype=bool)
     for wanted, choice in where.items():
-        column = find_column(table, wanted, "where")
+        exact = wanted in table and wanted not in (aliases or {})
+        alias = None if exact else (aliases or {}).get(str(wanted).casefold())
+        column = alias or find_column(table, wanted, "where")
         values = (
             choice if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
         )
