@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.reading.origin import name_of, origin, rows_text
 
@@ -71,6 +72,29 @@ def decimal_marks(table: pd.DataFrame) -> set[str]:
 
 def numbers(table: pd.DataFrame, column: str) -> Floats:
     """A column as floats, with NaN for what is unknown: blanks, words and bounds such as <5."""
+    values = _parsed(table, column)
+    largest = np.nanmax(values, initial=0)
+    if is_all_nines(largest) and largest > 5 * np.max(values[values < largest], initial=0) > 0:
+        note(
+            f"{name_of(table)}, column {column!r}, {rows_text(table, values == largest)}: "
+            f"{largest:.12g} is far above the rest. If it stands for missing, empty those cells."
+        )
+    return values
+
+
+def spread_of(values: Floats) -> dict[str, float]:
+    """How many of the values are known, with their total and their range."""
+    known = pd.Series(values, dtype=float).dropna()
+    figures = known.agg(["count", "sum", "min", "median", "max"])
+    return dict(zip(["values", "total", "least", "median", "greatest"], figures, strict=True))
+
+
+def is_all_nines(value: float) -> bool:
+    """Whether a number is a usual code for "missing", such as 999 or 9999.9."""
+    return bool(re.fullmatch(r"9{3,}(\.9+)?", f"{value:.12g}"))
+
+
+def _parsed(table: pd.DataFrame, column: str) -> Floats:
     if pd.api.types.is_numeric_dtype(table[column]):
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
@@ -110,7 +134,7 @@ def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFram
         if not cells or not all(map(_is_quantity, map(str, cells))):
             continue
         try:
-            values = numbers(table, column)
+            values = _parsed(table, column)
         except InputError:
             continue  # It is refused with the same message if the study uses it.
         if len(np.unique(values[~np.isnan(values)])) == len(cells):  # 1.1 and 1.10 may be codes.
