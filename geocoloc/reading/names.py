@@ -1,6 +1,7 @@
 """Feature names: one substance is one feature, however it was typed."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
@@ -10,8 +11,9 @@ import pandas as pd
 from geocoloc.core.arrays import Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import listing
-from geocoloc.reading.columns import labels
+from geocoloc.reading.columns import heading_key, labels
 from geocoloc.reading.origin import name_of, note_rows
+from geocoloc.reading.text import looks_garbled
 
 _CAS = re.compile(r"(\d{2,7})-(\d\d)-(\d)")
 _DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?:[ T]0?0:00(?::00)?)?")
@@ -71,16 +73,41 @@ def feature_names(table: pd.DataFrame, column: str) -> Texts:
 
 
 def one_spelling(names: Texts, subject: str) -> Texts:
-    """Give names that differ only in case their commonest spelling."""
+    """The names, with those that differ only in case or spacing in their commonest spelling."""
     spellings = defaultdict(list)
     for name, _ in Counter(names).most_common():
-        spellings[name.casefold()].append(name)
+        spellings[_spelling_key(name)].append(name)
     if {"CO", "Co"} <= set(spellings.get("co", [])):
         spellings["co"].remove("Co")
         note(f"{subject}: kept 'CO' and 'Co' apart, as carbon monoxide and cobalt.")
+    _note_look_alikes([group[0] for group in spellings.values()])
     merged = {other: group[0] for group in spellings.values() for other in group[1:]}
     if not merged:
         return names
-    pairs = (f"{other!r} as {name!r}" for other, name in merged.items())
-    note(f"{subject}: merged names that differ only in case: {listing(pairs, quote=False)}.")
+    pairs = listing((f"{other!r} as {name!r}" for other, name in merged.items()), quote=False)
+    note(f"{subject}: merged names that differ only in case or spacing: {pairs}.")
     return np.array([merged.get(name, name) for name in names], dtype=object)
+
+
+def _spelling_key(name: str) -> str:
+    """A name without what cannot change its meaning. A gap between digits can, as can a sign."""
+    text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", name).casefold())
+    text = re.sub(r"(?<=\w)[-_](?=\w)", " ", text)
+    return re.sub(r"(?<!\d) | (?!\d)", "", text)
+
+
+def _note_look_alikes(names: list[str]) -> None:
+    """Punctuation may matter, as in PM2.5 and PM25, so these stay apart."""
+    alike = defaultdict(list)
+    for name in sorted(names):
+        alike[heading_key(name) + re.sub(r".*?([+-]?)$", r"\1", name, count=1)].append(repr(name))
+    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+        note(
+            "Kept apart names that differ only in punctuation or accents: "
+            f"{listing(groups, most=5, quote=False)}. If they are one thing, spell them alike."
+        )
+    if garbled := [name for name in sorted(names) if looks_garbled(name)]:
+        note(
+            f"The accents in {listing(garbled, most=5)} look like UTF-8 that was read as "
+            "Windows-1252. Check `encoding`, or mend the file."
+        )

@@ -39,6 +39,17 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WINDOWS)
 
 
+def is_utf8(data: bytes) -> bool:
+    """Whether bytes are valid UTF-8, which accented text in another encoding hardly ever is."""
+    return data.decode("utf-8", "ignore").encode() == data
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text reads like UTF-8 that was decoded as Windows-1252."""
+    data = text.encode("cp1252", "replace")
+    return not data.isascii() and is_utf8(data)
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
