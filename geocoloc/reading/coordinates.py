@@ -13,6 +13,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.reading.columns import find_column, heading_key, labels, optional_column
 from geocoloc.reading.numbers import by_row, numbers, plain_values, readings
 from geocoloc.reading.origin import name_of
+from geocoloc.reading.vectors import from_wkt
 
 _LONGITUDES = ["longitude", "lon", "lng", "long", "longitude (x)", "longitude dd", "lon dd"]
 _LATITUDES = ["latitude", "lat", "latitude (y)", "latitude dd", "lat dd"]
@@ -111,7 +112,7 @@ def _from_wkt(table: pd.DataFrame) -> gpd.GeoDataFrame:
             "and `y`, or a file that has them with `locations`. Its columns are "
             f"{listing(table.columns, most=40)}."
         )
-    geometry = shapely.from_wkt(labels(table, column), on_invalid="ignore")
+    geometry = from_wkt(labels(table, column))
     return _with_geometry(table.drop(columns=column), gpd.array.from_shapely(geometry))
 
 

@@ -16,7 +16,8 @@ from geocoloc.errors import InputError, listing, suggestion
 PathLike = str | os.PathLike[str]
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi|[/\\]{2}", re.IGNORECASE)
-_READABLE_IN_ZIP = {".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".xlsx", ".parquet"}
+_READABLE_IN_ZIP = {".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".psv", ".xlsx", ".parquet"}
+_WITH_LAYERS = {".gpkg", ".xlsx", ".gdb", ""}
 _SMALLER = "Save only the rows and columns that the study needs."
 
 
@@ -30,10 +31,14 @@ def refuse_remote(path: PathLike) -> None:
 
 
 def local_file(path: PathLike) -> Path:
-    """An existing, readable, local file of a size that we accept."""
+    """An existing, readable, local file, or geodatabase folder, of a size that we accept."""
     refuse_remote(path)
     file = Path(path).expanduser()
     try:
+        if file.suffix.lower() == ".gdb" and file.is_dir():
+            size = sum(part.stat().st_size for part in companions(file).values())
+            limits.FILE_BYTES.check(size, f"{file.name} holds", _SMALLER)
+            return file.absolute()
         if not file.is_file():
             siblings = [each.name for each in file.parent.iterdir()] if file.parent.is_dir() else []
             problem = "is not a file" if file.exists() else "does not exist"
@@ -52,7 +57,15 @@ def local_file(path: PathLike) -> Path:
 
 
 def companions(file: Path) -> dict[str, Path]:
-    """The files that make up a data set, by lower-case suffix: several for a shapefile."""
+    """The files that make up a data set, by lower-case suffix, or in a geodatabase by name."""
+    if file.is_dir():
+        parts = (each for each in sorted(file.iterdir()) if each.is_file())
+        return {part.name.lower(): part for part in parts if part.suffix != ".lock"}
+    if file.suffix.lower() in (".tif", ".tiff"):
+        sidecars = {end: file.with_name(file.name + end) for end in (".aux.xml", ".msk")}
+        return {file.suffix.lower(): file} | {
+            end: sidecar for end, sidecar in sidecars.items() if sidecar.is_file()
+        }
     if file.suffix.lower() != ".shp":
         return {file.suffix.lower(): file}
     return {
@@ -118,13 +131,32 @@ def unzipped(file: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
                 if "__MACOSX" not in (path := PurePosixPath(name.replace("\\", "/"))).parts
                 and not path.name.startswith(".")
             }
-            names = [name for name in members if members[name].suffix.lower() in _READABLE_IN_ZIP]
-            holds_layers = len(names) == 1 and names[0].lower().endswith((".gpkg", ".xlsx"))
-            chosen = members[pick_layer(file.name, names, None if holds_layers else layer, "files")]
-            stem = re.sub(r"[^\w. -]", "_", chosen.stem)
-            for name, path in members.items():
-                if (path.parent, path.stem.lower()) == (chosen.parent, chosen.stem.lower()):
+            sets = {
+                name: path
+                for name, path in members.items()
+                if path.suffix.lower() in _READABLE_IN_ZIP
+            }
+            for path in members.values():
+                if path.suffix.lower() == ".gdbtable":  # Its folder may be the archive itself.
+                    sets[str(path.parent) if path.parent.name else file.stem] = path.parent
+            names = list(sets)
+            holds_layers = len(names) == 1 and sets[names[0]].suffix.lower() in _WITH_LAYERS
+            name = pick_layer(file.name, names, None if holds_layers else layer, "files")
+            chosen = sets[name]
+            stem = re.sub(r"[^\w. -]", "_", chosen.stem or PurePosixPath(name).stem)
+            is_folder = name not in members
+            copy = Path(folder, stem + (".gdb" if is_folder else chosen.suffix.lower()))
+            for member, path in members.items():
+                if is_folder and path.parent == chosen and not member.endswith("/"):
+                    copy.mkdir(exist_ok=True)
+                    target = copy / re.sub(r"[^\w.]", "_", path.name)
+                elif not is_folder and (path.parent, path.stem.lower()) == (
+                    chosen.parent,
+                    chosen.stem.lower(),
+                ):
                     target = Path(folder, stem + re.sub(r"[^\w.]", "_", path.suffix.lower()))
-                    with archive.open(name) as source, target.open("wb") as copy:
-                        shutil.copyfileobj(source, copy)
-        yield Path(folder, stem + chosen.suffix.lower()), layer if holds_layers else None
+                else:
+                    continue
+                with archive.open(member) as source, target.open("wb") as extracted:
+                    shutil.copyfileobj(source, extracted)
+        yield copy, layer if holds_layers else None

@@ -1,4 +1,4 @@
-"""GIS files: shapefiles, GeoPackages, GeoJSON and GeoParquet.
+"""GIS files: shapefiles, GeoPackages, file geodatabases, GeoJSON and GeoParquet.
 
 GDAL picks its driver by content, and some drivers follow links. So it is only given files that
 begin as their suffix promises, and GeoJSON, whose CRS can be a link, is read without it.
@@ -15,17 +15,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
 
 from geocoloc.core import limits
+from geocoloc.core.arrays import Geometries, Texts
 from geocoloc.core.crs import WGS84, parse_crs
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.reading.files import companions, local_file, pick_layer
 from geocoloc.reading.origin import with_origin
-from geocoloc.reading.text import decode
+from geocoloc.reading.text import decode, is_utf8
 
 _UNINFORMATIVE_CODE_PAGES = {b"\x00", b"\x03", b"\x57"}
 
@@ -34,9 +36,10 @@ _UNINFORMATIVE_CODE_PAGES = {b"\x00", b"\x03", b"\x57"}
 def _parsing(file: Path, begins: bytes = b"") -> Iterator[None]:
     """Turn whatever a library makes of a damaged file into a message, and its warnings to notes."""
     remedy = f"{file.name} cannot be read as a {file.suffix} file{{}}. Save or download it again."
-    with file.open("rb") as stream:
-        if stream.read(len(begins)) != begins:
-            raise InputError(remedy.replace("{}", ""))
+    if begins:
+        with file.open("rb") as stream:
+            if stream.read(len(begins)) != begins:
+                raise InputError(remedy.replace("{}", ""))
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -54,13 +57,16 @@ def _parsing(file: Path, begins: bytes = b"") -> Iterator[None]:
 def _plain_path(file: Path) -> Iterator[Path]:
     """The file itself, or a copy where pyogrio would take part of the path for URL syntax."""
     parts = companions(file)
-    alike = all(part.name == file.stem + suffix for suffix, part in parts.items())
+    alike = file.is_dir() or all(part.name == file.stem + suffix for suffix, part in parts.items())
     if alike and not re.search(r"[!;?#]|\.zip", str(file)):
         yield file
         return
     with TemporaryDirectory() as folder:
-        for suffix, part in parts.items():
-            shutil.copyfile(part, Path(folder, f"layer{suffix}"))
+        if file.is_dir():
+            shutil.copytree(file, Path(folder, "layer.gdb"))
+        else:
+            for suffix, part in parts.items():
+                shutil.copyfile(part, Path(folder, f"layer{suffix}"))
         yield Path(folder, f"layer{file.suffix.lower()}")
 
 
@@ -77,14 +83,24 @@ def read_shapefile(file: Path, encoding: str | None) -> gpd.GeoDataFrame:
         code_page = table.read(30)[29:]
     declared = ".cpg" in parts or code_page not in _UNINFORMATIVE_CODE_PAGES
     with _parsing(file, b"\x00\x00\x27\x0a"), _plain_path(file) as path:
-        if declared and encoding is None:
-            return pyogrio.read_dataframe(path, on_invalid="fix")
         layer = pyogrio.read_dataframe(path, on_invalid="fix", encoding="ISO-8859-1")
     cells = (cell for _, column in layer.items() if column.dtype.kind == "O" for cell in column)
     texts = [c for c in {*layer.columns, *cells} if isinstance(c, str) and not c.isascii()]
     if not texts:
         return layer
-    decoded = decode("\0".join(texts).encode("latin-1"), file.name, encoding or None).split("\0")
+    data = "\0".join(texts).encode("latin-1")
+    if declared and encoding is None:
+        label = parts[".cpg"].read_bytes().lower() if ".cpg" in parts else b""
+        says_utf8 = bool(re.search(rb"utf\W?8|65001", label))
+        if not says_utf8 and not is_utf8(data):
+            with _parsing(file), _plain_path(file) as path:
+                return pyogrio.read_dataframe(path, on_invalid="fix")
+        if not says_utf8:
+            note(
+                f"{file.name}: read as UTF-8, which its text is, though its "
+                f"{'.cpg' if label else '.dbf'} says otherwise. If that is wrong, set `encoding`."
+            )
+    decoded = decode(data, file.name, encoding or None).split("\0")
     spelling = dict(zip(texts, decoded, strict=True))
     for column in layer.columns.drop("geometry"):
         if layer[column].dtype.kind == "O":
@@ -101,15 +117,39 @@ def read_geopackage(file: Path, layer: str | None) -> pd.DataFrame:
             ).fetchall()
         if links:
             raise InputError(f"{file.name} links to outside data. Export the layer to a new file.")
-        kinds = dict(pyogrio.list_layers(path))
-        spatial = [name for name in kinds if kinds[name]]  # QGIS keeps its styles in a plain table.
-        name = pick_layer(
-            file.name, spatial if spatial and not layer else list(kinds), layer, "layers"
-        )
-        table = pyogrio.read_dataframe(path, layer=name, on_invalid="fix")
+        return _read_one_layer(path, file.name, layer)
+
+
+def _read_one_layer(path: Path, file_name: str, layer: str | None) -> pd.DataFrame:
+    kinds = dict(pyogrio.list_layers(path))
+    spatial = [name for name in kinds if kinds[name]]  # QGIS keeps its styles in a plain table.
+    name = pick_layer(file_name, spatial if spatial and not layer else list(kinds), layer, "layers")
+    table = pyogrio.read_dataframe(path, layer=name, on_invalid="fix")
     if kinds[name] and table.crs is not None and table.crs.name.startswith("Undefined"):
         table = table.set_crs(None, allow_override=True)
-    return with_origin(table, name=f"{file.name} ({name})") if len(spatial) > 1 else table
+    return with_origin(table, name=f"{file_name} ({name})") if len(spatial) > 1 else table
+
+
+def read_geodatabase(folder: Path, layer: str | None) -> pd.DataFrame:
+    """One layer of an Esri file geodatabase."""
+    if "a00000001.gdbtable" not in companions(folder):
+        raise InputError(f"{folder.name} is not a whole file geodatabase. Copy all of its folder.")
+    with _parsing(folder), _plain_path(folder) as path:
+        return _read_one_layer(path, folder.name, layer)
+
+
+def from_wkt(texts: Texts) -> Geometries:
+    """Geometry from WKT, or None where it is unreadable. Arcs become short straight lines."""
+    rows = pd.Series(texts).str.contains("CURVE|MULTISURFACE|CIRCULAR", case=False).to_numpy()
+    geometry: Geometries = shapely.from_wkt(np.where(rows, "", texts), on_invalid="ignore")
+    if rows.any():  # GEOS cannot turn curved types into plain ones, but GDAL does.
+        with TemporaryDirectory() as folder:
+            file = Path(folder, "curves.csv")
+            pd.DataFrame({"row": 1, "WKT": texts[rows]}).to_csv(file, index=False)
+            with _parsing(file, b"row,WKT"):
+                curves = pyogrio.read_dataframe(file, on_invalid="ignore", MAX_LINE_SIZE=-1)
+        geometry[rows] = curves.geometry.to_numpy()
+    return geometry
 
 
 def read_geojson(file: Path, encoding: str | None, *, has_crs: bool) -> gpd.GeoDataFrame:
