@@ -19,6 +19,7 @@ from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.numbers import spread_of
 from geocoloc.reading.origin import with_origin
 from geocoloc.reading.rasters import PopulatedCells, read_raster
 from geocoloc.reading.regions import dissolved, polygon_layer
@@ -45,12 +46,13 @@ class PopulationRaster(base.Null):
     def __init__(
         self, path: PathLike, *, region: gpd.GeoDataFrame | None = None, crs: CRSLike | None = None
     ) -> None:
+        region = None if region is None else polygon_layer(region, "the region")
         with gathering() as notes:
-            raster = read_raster(path, crs)
+            raster = read_raster(path, crs, region)
         self._raster, self._notes = raster, notes
         self._region: list[gpd.GeoDataFrame] = []
         if region is not None:
-            self._clip(polygon_layer(region, "the region"))
+            self._clip(region)
 
     def _clip(self, region: gpd.GeoDataFrame) -> None:
         """Keep the cells that may touch the region."""
@@ -83,7 +85,8 @@ class PopulationRaster(base.Null):
         xy = raster.xy(raster.cells, 0.5)
         outermost = xy[np.r_[xy.argmin(axis=0), xy.argmax(axis=0)]]
         extent = gpd.GeoDataFrame(geometry=shapely.points(outermost), crs=raster.crs)
-        return [*self._region, with_origin(extent, name=raster.name, notes=self._notes)]
+        extent = with_origin(extent, name=raster.name, notes=self._notes)
+        return [*self._region, with_origin(extent, people=spread_of(raster.people))]
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         outline = dissolved(self._region[0], cases.layer.crs) if self._region else None
