@@ -20,6 +20,7 @@ from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.columns import find_column
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.numbers import numbers
+from geocoloc.reading.repeats import refuse_counts_in_parts
 
 
 class Areas(base.Null):
@@ -53,6 +54,7 @@ class Areas(base.Null):
                 "use counts by area. Use method = 'calibrated'."
             )
         people = self._people(cases)
+        refuse_counts_in_parts(cases.attributes, people, cases.count)
         impossible = (people == 0) & (cases.count > 0)
         cases, people = (
             cases.without(impossible, "in an area with no population"),

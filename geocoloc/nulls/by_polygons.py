@@ -24,6 +24,7 @@ from geocoloc.reading.columns import find_column, flags
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.regions import dissolved, polygon_layer
+from geocoloc.reading.repeats import people_by_part
 
 
 class _InPolygons(base.FittedNull):
@@ -185,6 +186,7 @@ class Population(base.Null):
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         areas = project(self._areas, cases.layer.crs)
         polygons, people = geometry_of(areas), base.populations(areas, self._population)
+        people = people_by_part(areas, people)
         if self._urban is None:
             strata = pd.factorize(base.stratum_names(areas, self._strata))[0]
         else:

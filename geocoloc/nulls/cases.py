@@ -17,6 +17,7 @@ from geocoloc.exposure.instances import numbered, users_columns
 from geocoloc.nulls import suppression
 from geocoloc.reading.geometry import middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, rows_text
+from geocoloc.reading.repeats import note_pile
 
 MOST_IMPOSSIBLE = 0.1
 # Coordinates are rounded, so a place this near a border is on it. As a share of its radius, since
@@ -115,6 +116,8 @@ class Cases:
                 "are redrawn one by one, which overstates the evidence if they come in households, "
                 "or if their places are only area centres."
             )
+        else:
+            note_pile(each, numbered(each)[1])
         return type(self)(each)
 
     def without(self, impossible: Bools, where: str, remedy: str = _COVER_THEM) -> Self:
