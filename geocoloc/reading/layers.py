@@ -1,29 +1,33 @@
 """`read_layer`: any supported file to a clean GeoDataFrame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from geocoloc.core.crs import CRSLike, crs_name, is_planar, parse_crs
 from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, require_choice
 from geocoloc.reading import tables, vectors, weather
-from geocoloc.reading.agencies import eccc, npri, tri
-from geocoloc.reading.columns import Where, find_column, labels, optional_column, select
+from geocoloc.reading.agencies import eccc, eprtr, nei, noaa, npri, tri
+from geocoloc.reading.columns import Where, optional_column, select
 from geocoloc.reading.coordinates import locate
 from geocoloc.reading.files import PathLike, local_file, unzipped
-from geocoloc.reading.geometry import clean, geometry_of, mislabelling
+from geocoloc.reading.geometry import clean, mislabelling
+from geocoloc.reading.joins import join_places
 from geocoloc.reading.numbers import with_numeric_columns
-from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, with_origin
+from geocoloc.reading.origin import name_of, origin, with_origin
 
 _FORMATS = {
     "npri": npri.npri_releases,
     "tri": tri.tri_releases,
+    "eprtr": eprtr.eprtr_releases,
+    "nei": nei.nei_releases,
     "eccc": eccc.eccc_wind,
+    "noaa": noaa.noaa_wind,
 }
+_HOURLY = {"eccc": eccc.require_hourly, "noaa": noaa.require_hourly}
 
 
 def read_layer(
@@ -48,8 +52,8 @@ def read_layer(
     Parameters
     ----------
     path
-        A shapefile, GeoPackage, GeoJSON, (Geo)Parquet, CSV or xlsx file, or a zip of one. With
-        ``format="eccc"`` it may also be a folder or a pattern such as ``wind/*.csv``.
+        A shapefile, GeoPackage, file geodatabase, GeoJSON, (Geo)Parquet, CSV or xlsx file, or a
+        zip of one. With a `format` of wind it may also be a folder or a pattern, as ``wind/*.csv``.
     layer
         The layer, sheet or zipped file, where there are several.
     crs
@@ -63,11 +67,18 @@ def read_layer(
     where
         Keeps the rows in which each column has a value, or one of a list of values.
     format
-        ``"npri"`` or ``"tri"`` gives air releases in the columns substance, amount, unit and
-        year. ``"eccc"`` gives wind in the columns station, speed and direction.
+        ``"npri"``, ``"tri"``, ``"nei"`` or ``"eprtr"`` gives air releases in the columns
+        substance, amount, unit and year. ``"eccc"`` or ``"noaa"`` gives wind in the columns
+        station, speed and direction.
     locations, join
         A second file that holds the places, and the column that links the two (or a pair of
-        columns, this file's first). NPRI files need no `join`.
+        columns, this file's first). NPRI files need no `join`. Without a `format`, the second
+        file's other columns come too.
+
+    Returns
+    -------
+    GeoDataFrame
+        The rows that have a place, each with one valid geometry, in the file's own CRS.
 
     Examples
     --------
@@ -80,8 +91,8 @@ def read_layer(
     if decimal is not None:
         require_choice("decimal", decimal, ".,")
     with gathering() as notes:
-        if format == "eccc":
-            table = _read_months(path, encoding)
+        if format in _HOURLY:
+            table = _read_months(path, encoding, _HOURLY[format])
         else:
             table = _read(local_file(path), layer, encoding, has_crs=crs is not None)
         table = with_origin(table, decimal=decimal, rows_read=len(table))
@@ -99,7 +110,8 @@ def read_layer(
             sites = _read(local_file(locations), None, encoding, has_crs=crs is not None)
             if format == "npri" and join is None:
                 join = ["npri_id", optional_column(sites, npri.NPRI_ID) or "NPRI ID"]
-            places = _joined(table, _placed(sites, x, y, crs), join)
+            sites = _placed(with_origin(sites, decimal=decimal), x, y, crs)
+            places = _typed(join_places(table, sites, join, carry=format is None), table.columns)
         places = clean(places, "the layer", planar=is_planar(crs))
         return with_origin(places, notes=list(notes))
 
@@ -109,12 +121,16 @@ def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool)
     if suffix == ".zip":
         with unzipped(file, layer) as (member, inner_layer):
             return _read(local_file(member), inner_layer, encoding, has_crs=has_crs)
-    if layer is not None and suffix not in (".gpkg", ".xlsx", ".xlsm") and layer != file.stem:
+    if (
+        layer is not None
+        and suffix not in (".gpkg", ".gdb", ".xlsx", ".xlsm")
+        and layer != file.stem
+    ):
         raise InputError(
             f"{file.name} has no layers, so `layer` cannot be {layer!r}. Leave it out."
         )
     match suffix:
-        case ".csv" | ".tsv" | ".txt":
+        case ".csv" | ".tsv" | ".psv" | ".txt":
             return with_origin(tables.read_csv(file, encoding), text=True)
         case ".xlsx" | ".xlsm":
             return with_origin(tables.read_xlsx(file, layer), text=True)
@@ -122,6 +138,8 @@ def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool)
             table = vectors.read_shapefile(file, encoding)
         case ".gpkg":
             table = vectors.read_geopackage(file, layer)
+        case ".gdb" if file.is_dir():
+            table = vectors.read_geodatabase(file, layer)
         case ".geojson" | ".json":
             table = vectors.read_geojson(file, encoding, has_crs=has_crs)
         case ".parquet" | ".geoparquet":
@@ -129,19 +147,21 @@ def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool)
         case _:
             raise InputError(
                 f"{file.name} is not a kind of file that geocoloc reads. Save it as .csv, .xlsx, "
-                ".gpkg, .shp (zipped or not), .geojson or .parquet."
+                ".gpkg, .gdb, .shp (zipped or not), .geojson or .parquet."
             )
     return with_origin(table, name=origin(table).get("name", file.name), first_row=1)
 
 
-def _read_months(path: PathLike, encoding: str | None) -> pd.DataFrame:
+def _read_months(
+    path: PathLike, encoding: str | None, hourly: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
     months = [
-        eccc.require_hourly(_read(local_file(file), None, encoding, has_crs=True))
+        hourly(_read(local_file(file), None, encoding, has_crs=True))
         for file in weather.monthly_files(path)
     ]
     if len(months) == 1:
         return months[0]
-    table = pd.concat(months, ignore_index=True).fillna("")
+    table = pd.concat(months, ignore_index=True)
     return with_origin(table, name=Path(path).name, first_row=1, text=True)
 
 
@@ -154,7 +174,8 @@ def _placed(
         plain = pd.DataFrame(table)
         plain.attrs = table.attrs
         angular = None if crs is None else given is not None and given.is_geographic
-        table = _typed(locate(plain, x, y, angular=angular))
+        table = locate(plain, x, y, angular=angular)
+        table = _typed(table, table.columns)
     if given is None or (table.crs is not None and table.crs.equals(given, ignore_axis_order=True)):
         return table
     if table.crs is not None:
@@ -167,44 +188,9 @@ def _placed(
     return table.set_crs(given, allow_override=True)
 
 
-def _typed(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _typed(layer: gpd.GeoDataFrame, columns: Iterable[str]) -> gpd.GeoDataFrame:
     if not origin(layer).get("text"):
         return layer
     return with_numeric_columns(
-        layer, [c for c in layer if layer[c].dtype.kind == "O" and c != "geometry"]
+        layer, [c for c in columns if layer[c].dtype.kind == "O" and c != "geometry"]
     )
-
-
-def _joined(
-    table: pd.DataFrame, sites: gpd.GeoDataFrame, join: str | Sequence[str] | None
-) -> gpd.GeoDataFrame:
-    """Give each row the place of its site, never multiplying rows."""
-    names = [join, join] if isinstance(join, str) else list(join or [])
-    if len(names) != 2:
-        raise InputError("`locations` needs `join`: the column that links the files, or a pair.")
-    keys, site_keys = (
-        pd.Series(labels(side, find_column(side, name, "join"), fold_case=True)).str.replace(
-            r"^0+(?=\d+$)", "", regex=True
-        )
-        for side, name in zip((table, sites), names, strict=True)
-    )
-    places = pd.DataFrame(
-        {"key": site_keys, "place": geometry_of(sites), "wkb": sites.geometry.to_wkb().to_numpy()}
-    )
-    filed = optional_column(sites, ["Year of last filed report"])
-    places["filed"] = labels(sites, filed) if filed else ""
-    known = (
-        (places["key"] != "") & places["wkb"].notna() & sites.bounds.ne(0).any(axis=1).to_numpy()
-    )
-    places = (
-        places[known]
-        .sort_values("filed", kind="stable")
-        .drop_duplicates(["key", "wkb"], keep="last")
-    )
-    repeated = keys.isin(places["key"][places["key"].duplicated()]).to_numpy()
-    note_rows(table, repeated, "used the latest place for", f"listed twice in {name_of(sites)}")
-    place = keys.map(places.drop_duplicates("key", keep="last").set_index("key")["place"])
-    geometry = np.where(place.isna(), None, place.to_numpy(dtype=object))
-    layer = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometry, crs=sites.crs))
-    layer.attrs = table.attrs
-    return _typed(leave_out(layer, place.isna().to_numpy(), f"with no place in {name_of(sites)}"))

@@ -12,7 +12,7 @@ def monthly_files(path: PathLike) -> list[Path]:
     refuse_remote(path)
     given = Path(path).expanduser()
     if given.is_dir():
-        files = [file for file in given.iterdir() if file.suffix.lower() == ".csv"]
+        files = [file for file in given.iterdir() if file.suffix.lower() in (".csv", ".psv")]
     elif not given.exists() and glob.has_magic(given.name):
         files = list(given.parent.glob(given.name))
     else:

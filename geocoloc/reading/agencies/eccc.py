@@ -1,5 +1,7 @@
 """Environment and Climate Change Canada's hourly weather files, reduced to wind."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,19 +11,23 @@ from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of
 
 _COLUMNS = {
-    "station": "Station Name",
-    "longitude": "Longitude (x)",
-    "latitude": "Latitude (y)",
-    "direction": "Wind Dir (10s deg)",
-    "speed": "Wind Spd (km/h)",
+    "station": ["Station Name", "Nom de la station"],
+    "longitude": ["Longitude (x)"],
+    "latitude": ["Latitude (y)"],
+    "direction": ["Wind Dir (10s deg)", "Dir. du vent (10s deg)", "Direction du vent (10s deg)"],
+    "speed": ["Wind Spd (km/h)", "Vit. du vent (km/h)", "Vitesse du vent (km/h)"],
 }
+_TIME = [
+    *("Date/Time (LST)", "Date/Time (UTC)", "Date/Time"),
+    *("Date/Heure (HNL)", "Date/Heure (UTC)", "Date/Heure (TUC)", "Date/Heure"),
+]
 
 
 def require_hourly(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its wind under common names, if it is an hourly file."""
-    found = {name: optional_column(table, [heading]) for name, heading in _COLUMNS.items()}
-    if missing := [_COLUMNS[name] for name in found if found[name] is None]:
-        if any("maxgust" in heading_key(column) for column in table):
+    found = {name: optional_column(table, headings) for name, headings in _COLUMNS.items()}
+    if missing := [_COLUMNS[name][0] for name in found if found[name] is None]:
+        if any(re.search("maxgust|raf(ale)?max", heading_key(column)) for column in table):
             raise InputError(
                 f"{name_of(table)} is a daily file, which holds only gusts. "
                 "Download the hourly data instead."
@@ -30,7 +36,7 @@ def require_hourly(table: pd.DataFrame) -> pd.DataFrame:
             f"{name_of(table)} is not an Environment Canada hourly file: it lacks "
             f"{listing(missing)}. Check `format`."
         )
-    time = optional_column(table, ["Date/Time (LST)", "Date/Time (UTC)", "Date/Time"])
+    time = optional_column(table, _TIME)
     table = table.assign(time=table[time] if time else "")
     return table.assign(**{name: table[column] for name, column in found.items()})
 

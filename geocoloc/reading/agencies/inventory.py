@@ -1,35 +1,24 @@
 """Pollutant inventories as governments publish them, reduced to air releases in common columns."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from geocoloc.core.arrays import Texts
 from geocoloc.core.notes import note
-from geocoloc.errors import InputError, listing
-from geocoloc.reading.columns import labels, optional_column
+from geocoloc.errors import listing
+from geocoloc.reading.agencies.layout import PLACE
+from geocoloc.reading.columns import labels
 from geocoloc.reading.names import cas_numbers
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of
 
-PLACE = {"latitude": ["latitude"], "longitude": ["longitude"]}
-_KEPT = ["year", "npri_id", "facility", "province", "state", "cas", "substance", "amount", "unit"]
-
-
-def with_common_columns(
-    table: pd.DataFrame, layout: Mapping[str, list[str]], needed: list[str], kind: str
-) -> pd.DataFrame:
-    found = {name: optional_column(table, spellings) for name, spellings in layout.items()}
-    if missing := [layout[name][0] for name in needed if found[name] is None]:
-        raise InputError(
-            f"{name_of(table)} does not look like {kind}: it lacks {listing(missing)}. Check "
-            f"`format`; a file of facilities goes in `locations`. Its columns are "
-            f"{listing(table.columns, most=15)}."
-        )
-    return table.assign(**{name: table[column] for name, column in found.items() if column})
+_KEPT = [
+    *("year", "npri_id", "facility_id", "facility", "province", "state", "country"),
+    *("cas", "substance", "amount", "unit"),
+]
 
 
 def releases(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that every inventory gives, with one name for each substance."""
     if "cas" in table:
         table = table.assign(cas=cas_numbers(table, "cas"))
         table = table.assign(substance=_latest_names(table))

@@ -1,14 +1,16 @@
 """The US Toxics Release Inventory."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from geocoloc.core.notes import note
 from geocoloc.errors import plural
-from geocoloc.reading.agencies.inventory import PLACE, releases, with_common_columns
-from geocoloc.reading.columns import Where, labels, select
+from geocoloc.reading.agencies.inventory import releases
+from geocoloc.reading.agencies.layout import PLACE, common_columns, find_layout
+from geocoloc.reading.columns import Where, labels
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of
 
@@ -27,11 +29,13 @@ _TRI = PLACE | {
 
 def tri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     """Air releases from the US TRI's basic data files: fugitive plus stack."""
-    table = table.rename(
-        columns=lambda heading: re.sub(r"^\d+\. +|^[NnXx][_ ]?(?=\d)", "", heading)
+    table = table.rename(columns=_unnumbered)
+    if isinstance(where, Mapping):
+        where = {_unnumbered(heading): choice for heading, choice in where.items()}
+    found = find_layout(
+        table, _TRI, ["substance", "unit", "fugitive", "stack"], "a TRI basic data file"
     )
-    needed = ["substance", "unit", "fugitive", "stack"]
-    table = select(with_common_columns(table, _TRI, needed, "a TRI basic data file"), where)
+    table = common_columns(table, found, where)
     if "form" in table:
         form_a = labels(table, "form", fold_case=True) == "a"
         table = leave_out(table, form_a, "filed on Form A, which states no amount")
@@ -40,3 +44,8 @@ def tri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     if half_known := int((parts.isna().sum(axis=1) == 1).sum()):
         note(f"{name_of(table)}: {plural(half_known, 'row')} state only one of stack and fugitive.")
     return releases(table.assign(amount=parts.sum(axis=1, min_count=1).to_numpy()))
+
+
+def _unnumbered(heading: str) -> str:
+    """A heading without its column's number, which changes between downloads."""
+    return re.sub(r"^\s*\d+\.(?: +|(?=[A-Za-z]))|^[NnXx][_ ]?(?=\d)", "", str(heading))
