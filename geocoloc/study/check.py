@@ -1,8 +1,10 @@
 """`check_study`: what geocoloc makes of a study, without simulating."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from geocoloc.core.crs import crs_name
@@ -12,11 +14,17 @@ from geocoloc.engine.runner import thread_count
 from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
-from geocoloc.inference.design import design_study
+from geocoloc.exposure.instances import users_columns
+from geocoloc.inference.design import Design, Inputs, design_study
+from geocoloc.nulls.base import Null, populations
+from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
+from geocoloc.reading.numbers import spread_of
+from geocoloc.reading.origin import name_of, origin
+from geocoloc.reading.repeats import people_by_part
 from geocoloc.results.tabulate import facts_of
 from geocoloc.study.assemble import Assembly
-from geocoloc.study.schema import read_study
+from geocoloc.study.schema import Study, read_study
 
 _LIBRARY_BYTES = 350e6
 _BYTES_PER_TEST = 700
@@ -25,13 +33,22 @@ _BYTES_PER_TEST = 700
 def check_study(
     path: PathLike, *, changes: Mapping[str, Any] | None = None, jobs: int | None = None
 ) -> str:
-    """Read everything in a study and describe it. It raises whatever a run would on reading."""
+    """Read everything in a study and describe it. It raises whatever a run would on reading.
+
+    Returns
+    -------
+    str
+        Each file's rows, the total and range of each quantity, the joins, the design and the notes.
+    """
     with gathering(quiet=True) as notes:
         file = local_file(path)
         study = read_study(file, changes)
         assembly = Assembly(study, file)
         settings = assembly.settings(study.test.seed)
-        design = design_study(assembly.inputs(), settings)
+        inputs = assembly.inputs()
+        design = design_study(inputs, settings)
+        layers = [*inputs.sources, *inputs.cases, *_null_layers(inputs)]
+        quantities = _quantities(study, inputs, design)
     facts, crs = facts_of(design), design.sources.crs
 
     def length(value: float) -> str:
@@ -70,9 +87,56 @@ def check_study(
             f"{plural(threads, 'thread')}"
         ),
     }
-    tables = (table.rename_axis(None).to_string() for table in (files, features))
+    tables = [table.rename_axis(None).to_string() for table in (files, features)]
+    tables += [quantities, _joins(layers)]
     overview = "\n".join(f"{name:<12} {text}" for name, text in lines.items())
     return printable("\n\n".join(filter(None, [*tables, overview, notes_text(notes)])))
+
+
+def _null_layers(inputs: Inputs) -> list[gpd.GeoDataFrame]:
+    return inputs.null._layers() if isinstance(inputs.null, Null) else []
+
+
+def _quantities(study: Study, inputs: Inputs, design: Design) -> str:
+    """The total and range of each quantity, to hold against what the user knows of the data."""
+    rows = {
+        f"{feature}, kg a year": spread_of(amounts.to_numpy())
+        for feature, amounts in design.sources.groupby("feature")["amount"]
+        if amounts.notna().any()
+    }
+    for layer in inputs.cases:
+        for outcome, cases in layer.groupby("feature"):
+            rows[f"{outcome}, cases"] = spread_of(cases["count"].to_numpy())
+            if study.cases and study.cases.population:
+                people = populations(users_columns(cases), study.cases.population)
+                rows[f"{outcome}, population"] = spread_of(people)
+    for layer in _null_layers(inputs):
+        if "people" in origin(layer):
+            rows[f"{name_of(layer)}, people"] = origin(layer)["people"]
+    if study.municipalities:
+        areas = project(_null_layers(inputs)[0], design.sources.crs)
+        people = people_by_part(areas, populations(areas, study.municipalities.population))
+        rows[f"{name_of(areas)}, population"] = spread_of(people)
+    if inputs.stations is not None:
+        for column, name in (("speed", "wind, km/h"), ("direction", "wind, degrees from")):
+            rows[name] = spread_of(inputs.stations[column].to_numpy()) | {"total": math.nan}
+    table = pd.DataFrame(rows).T
+    return str(table.to_string(float_format=_figure, na_rep="")) if rows else ""
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _joins(layers: list[gpd.GeoDataFrame]) -> str:
+    """A line for each join, with what it matched on either side."""
+    lines = (
+        "Joined {name} to {file} on {on!r}: {matched:,} of {rows:,} rows found a place, and "
+        "{used:,} of {places:,} places found a row.".format(name=name_of(layer), **join)
+        for layer in layers
+        if (join := origin(layer).get("join"))
+    )
+    return "\n".join(dict.fromkeys(lines))
 
 
 def _memory(engine: Engine, tests: int, threads: int) -> float:
