@@ -160,3 +160,18 @@ def test_a_folder_of_ghcnh_and_isd_files(write):
 def test_noaa_daily_files_are_refused(write):
     with refused("is a daily file"):
         wind(write("a.csv", "STATION,DATE,LATITUDE,LONGITUDE,AWND\nU1,2020-01-01,40,-73,31\n"))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["1/1/2020 1:20 AM", "1/1/2020 1:51 AM", "1/1/2020 1:51 PM"],
+        ["43831,0555556", "43831,0770833", "43831,5770833"],
+    ],
+)
+def test_lcd_that_has_been_through_a_spreadsheet(write, times):
+    text = "STATION;DATE;LATITUDE;LONGITUDE;HourlyStationPressure;HourlyWindDirection;"
+    text += "HourlyWindSpeed\n"
+    for time, speed in zip(times, ["20", "2,5", "5"], strict=True):
+        text += f"72503;{time};40,7;-73,8;1012,5;90;{speed}\n"
+    assert wind(write("a.csv", text)) == ([9, 18], [90, 90])

@@ -1,5 +1,7 @@
 """NOAA's hourly station files, reduced to wind: ISD (Global Hourly), LCD and GHCNh."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -56,12 +58,21 @@ def noaa_wind(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     table = leave_out(table, table["speed"].isna().to_numpy(), "with no wind observation")
     table = leave_out(table, table["failed"].to_numpy(bool), "that failed NOAA's quality checks")
     # Special reports come in rough weather, and would weigh it more than its share of the time.
-    hours = table.assign(hour=table["time"].str.extract(r"^(.*?[T ]\d\d?):")[0])
+    hours = table.assign(hour=table["time"].map(_hour))
+    note_rows(table, hours["hour"].isna().to_numpy(), "took as hourly", "with no readable time")
     repeated = hours.duplicated(["id", "hour"], keep="last") & hours["hour"].notna()
     table = leave_out(table, repeated.to_numpy(), "followed by another report in the same hour")
     blowing = table["direction"].between(1, 360) & (table["speed"] > 0)
     table = _at_one_place(table.assign(direction=table["direction"].where(blowing)))
     return table[["station", "longitude", "latitude", "direction", "speed", "time"]]
+
+
+def _hour(time: str) -> str | None:
+    """A time without its minutes, whether it is written out or is a spreadsheet's count of days."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", time):
+        return str(round(float(time.replace(",", ".")) * 24 * 60) // 60)
+    hour, found = re.subn(r"(?<=\d):\d\d(:\d\d(\.\d+)?)?", "", time, count=1)
+    return hour if found else None
 
 
 def _at_one_place(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,5 +152,8 @@ def _ghcnh(table: pd.DataFrame, column: str, station: str) -> _Wind:
 
 def _plain(table: pd.DataFrame, heading: str) -> Floats:
     """A column's numbers, with NaN for words and for values that carry a flag."""
-    cells = labels(table, find_column(table, heading, "format"))
-    return np.asarray(pd.to_numeric(cells, errors="coerce"), dtype=float)
+    column = find_column(table, heading, "format")
+    cells = pd.Series(labels(table, column), index=table.index)
+    return numbers(
+        table.assign(**{column: cells.mask(cells.str.contains("[A-Za-z*]"), "")}), column
+    )
