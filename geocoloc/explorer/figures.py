@@ -58,14 +58,14 @@ def _map() -> Any:
         source=_source("risk", "xs", "ys", "colour", "tip"), color="colour", line_width=0.5
     )
     plot.multi_polygons(  # Apart, since bokeh is slow to hatch row by row.
-        source=_source("stipple", "xs", "ys"),
+        source=_source("doubtful", "xs", "ys"),
         fill_color="white",
         fill_alpha=0.01,  # With no fill at all, bokeh draws no hatch.
         line_color=None,
-        hatch_pattern="dot",
-        hatch_color=INK,
-        hatch_alpha=0.45,
-        hatch_scale=4,
+        hatch_pattern="/",
+        hatch_color="white",
+        hatch_scale=7,
+        hatch_weight=0.7,
     )
     plot.multi_line(source=_source("borders", "xs", "ys"), color=GREY, alpha=0.6, line_width=0.6)
     plot.image_rgba(source=_source("zone", "image", "x", "y", "dw", "dh"))

@@ -78,13 +78,15 @@ def _feature(
 
 def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
     outcome, outcomes = zones["outcome"].factorize()
+    level = class_of(zones["risk"])
     return {
         "classes": [{"colour": each.colour, "low": each.low} for each in RISK_CLASSES],
         "outcomes": list(outcomes),
         "outcome": packed(outcome),
         "paths": packed_paths(_simplified(geometry_of(zones)), origin),
-        "level": packed(class_of(zones["risk"])),
-        "sure": packed(differs_from_one(zones)),
+        "level": packed(level),
+        # White hatching would not show on the class that holds 1, and is slow to draw.
+        "hatched": packed(~differs_from_one(zones) & (level != class_of(np.ones(1)))),
         "values": [packed(zones[name]) for name in ("risk", "risk_low", "risk_high", "expected")],
     }
 

@@ -3,8 +3,6 @@ import shutil
 
 import pytest
 
-from geocoloc.explorer.page import Explorer
-
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -36,7 +34,7 @@ def visit(browser, tmp_path):
     context.on("request", lambda each: each.url.startswith("file:") or complaints.append(each.url))
 
     def visit(result, *, in_notebook=False):
-        explorer, file = Explorer(result._run), tmp_path / f"{next(numbers)}.html"
+        explorer, file = result.explorer(), tmp_path / f"{next(numbers)}.html"
         if in_notebook:
             file.write_text(f"<meta charset=utf-8>{explorer._repr_html_()}", encoding="utf-8")
         else:

@@ -1,6 +1,7 @@
 """The saved explorer, driven in real chromium with the network off."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,11 +116,20 @@ def test_risk_is_that_of_the_chosen_outcome(visit, lens):
     for outcome, is_high in (("flu", True), ("mumps", False)):
         choose(page, f"A → {outcome}")
         column, row = pixel_of(page, 50.5, 50.5)
-        patch = picture(page)[row - 4 : row + 4, column - 4 : column + 4]
-        red, _, blue = np.median(patch, (0, 1))
-        is_stippled = np.ptp(patch[..., 0]) > 20
-        assert (red > blue + 80, is_stippled) == (is_high, is_high)
+        red, _, blue = np.median(picture(page)[row - 4 : row + 4, column - 4 : column + 4], (0, 1))
+        assert (red > blue + 80) == is_high
         assert len(drawn(page, "risk", "tip")[0]) == (lens._run.risk["outcome"] == outcome).sum()
+
+
+def test_doubtful_risk_is_hatched(visit, lens):
+    halves = [shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100)]
+    risk = layer(halves, outcome=["flu"] * 2, risk=3.0, risk_low=[2, 0.9], risk_high=9, expected=5)
+    page = visit(gcl.Result(replace(lens._run, risk=risk)))
+    page.click("#to-study")
+    image = picture(page)
+    for x, is_hatched in ((30, False), (70, True)):
+        column, row = pixel_of(page, x, 50)
+        assert (np.ptp(image[row, column - 7 : column + 7, 1]) > 50) == is_hatched
 
 
 def test_the_table_sorts_and_filters(visit, lens):

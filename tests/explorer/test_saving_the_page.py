@@ -9,8 +9,6 @@ import pytest
 import shapely
 
 import geocoloc as gcl
-from geocoloc.explorer.page import Explorer
-from geocoloc.plot.interactive import rule_page
 from tests.helpers import refused, small_study
 
 pytest.importorskip("bokeh")
@@ -24,7 +22,7 @@ def mined(tmp_path_factory):
 
 
 def test_saving_makes_one_file_and_overwrites_none(mined, tmp_path):
-    explorer = Explorer(mined[0]._run)
+    explorer = mined[0].explorer()
     file = explorer.save(tmp_path / "a #1!.html")
     assert list(tmp_path.iterdir()) == [file]
     file.write_text("mine")
@@ -36,7 +34,7 @@ def test_saving_makes_one_file_and_overwrites_none(mined, tmp_path):
 
 def test_no_case_is_drawn(mined, tmp_path):
     result, cases = mined
-    text = Explorer(result._run).save(tmp_path / "page.html").read_text(encoding="utf-8")
+    text = result.explorer().save(tmp_path / "page.html").read_text(encoding="utf-8")
     assert "SECRET" not in text
     vertices = []
 
@@ -57,7 +55,7 @@ def test_no_case_is_drawn(mined, tmp_path):
 def test_without_bokeh_the_error_names_the_extra(mined, monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh.resources", None)
     with pytest.raises(gcl.GeocolocError, match=r"needs bokeh.*`explore` extra"):
-        Explorer(mined[0]._run)
+        mined[0].explorer()
 
 
 @pytest.mark.parametrize(
@@ -70,7 +68,7 @@ def test_without_bokeh_the_error_names_the_extra(mined, monkeypatch):
     ],
 )
 def test_explore_takes_tiles(mined, options, address):
-    html = rule_page(mined[0]._run, 0, None, **options).get_root().render()
+    html = mined[0].explore(**options).get_root().render()
     layers = re.findall(r'L\.tileLayer\(\s*"(.*?)"', html)
     assert [address in each for each in layers] == [True] * (address is not None)
 
@@ -78,4 +76,4 @@ def test_explore_takes_tiles(mined, options, address):
 @pytest.mark.parametrize("tiles", ["no such map", 3, ""])
 def test_explore_refuses_unknown_tiles(mined, tiles):
     with refused("Give a name from xyzservices"):
-        rule_page(mined[0]._run, 0, None, tiles=tiles)
+        mined[0].explore(tiles=tiles)

@@ -40,7 +40,7 @@ function riskZones(outcome) {
     .map(({ xs, ys, row }) => {
       const [value, low, high, expected] = risk.values.map((values) => figure(values[row]));
       const tip = `${value} (${low} to ${high}), with ${expected} cases expected`;
-      return { xs, ys, tip, colour: risk.classes[risk.level[row]].colour, sure: risk.sure[row] };
+      return { xs, ys, tip, colour: risk.classes[risk.level[row]].colour, hatched: risk.hatched[row] };
     });
 }
 
@@ -133,7 +133,7 @@ async function makeMap() {
     byId("risk-key").hidden = !zones.length;
     const shown = byId("show-risk").checked ? zones : [];
     map.fill("risk", shown);
-    map.fill("stipple", shown.filter(({ sure }) => sure));
+    map.fill("doubtful", shown.filter(({ hatched }) => hatched));
   }
 
   for (const each of [map, locator]) {
