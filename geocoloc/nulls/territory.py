@@ -18,17 +18,24 @@ def nearest_polygon(polygons: Geometries, xy: Floats, reach: Floats) -> Ints:
 
     A place on a border, or where polygons overlap, belongs to the smallest.
     """
-    points, by_size = shapely.points(xy), np.argsort(shapely.area(polygons), kind="stable")
-    rank = np.full(len(points), len(polygons))
-    holder, inside = shapely.STRtree(points).query(polygons[by_size], predicate="intersects")
-    np.minimum.at(rank, inside, holder)
+    by_size = np.argsort(shapely.area(polygons), kind="stable")
+    rank = np.full(len(xy), len(polygons))
+    np.minimum.at(rank, *_holders(polygons[by_size], xy)[::-1])
     found: Ints = np.append(by_size, -1)[rank]
     if len(outside := np.flatnonzero(found < 0)):
         (_, near), away = shapely.STRtree(polygons).query_nearest(
-            points[outside], return_distance=True, all_matches=False
+            shapely.points(xy[outside]), return_distance=True, all_matches=False
         )
         found[outside] = np.where(away <= reach[outside], near, -1)
     return found
+
+
+def _holders(polygons: Geometries, xy: Floats) -> tuple[Ints, Ints]:
+    """Every pair of a polygon and a place in it or on its border."""
+    polygon, place = shapely.STRtree(shapely.points(xy)).query(polygons)
+    shapely.prepare(polygons)
+    inside = shapely.intersects_xy(polygons[polygon], xy[place])
+    return polygon[inside], place[inside]
 
 
 def exclusive_ground(
@@ -73,11 +80,10 @@ def _overlapping(polygons: Geometries, cases: Floats) -> tuple[Ints, Ints]:
     bounds = shapely.bounds(polygons)[:, None]
     shares = np.random.default_rng(0).random((len(polygons), _PROBES, 2))
     scattered = bounds[..., :2] + shares * (bounds[..., 2:] - bounds[..., :2])
-    probes = np.r_[
-        shapely.points(np.vstack([*scattered, cases])), shapely.point_on_surface(polygons)
-    ]
+    middles = shapely.get_coordinates(shapely.point_on_surface(polygons))
+    probes = np.vstack([scattered.reshape(-1, 2), cases, middles])
     by_size = np.argsort(shapely.area(polygons), kind="stable")
-    rank, probe = shapely.STRtree(probes).query(polygons[by_size], predicate="intersects")
+    rank, probe = _holders(polygons[by_size], probes)
     holds = sparse.csr_array((np.ones(len(rank)), (rank, probe)), (len(polygons), len(probes)))
     large, small = sparse.tril(holds @ holds.T, -1).coords
     return by_size[large], by_size[small]
