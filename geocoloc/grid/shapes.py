@@ -65,7 +65,7 @@ def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False
     bounds = np.cumsum([0, *map(len, tables)])
     records["first_piece"], records["stop_piece"] = bounds[codes], bounds[codes + 1]
 
-    segments, owner = _segments(geometry)
+    segments, owner = segments_of(geometry)
     segments[:, :4] -= np.tile(middle[owner], 2)
     bounds = np.searchsorted(owner, np.arange(len(records) + 1))
     records["first_segment"], records["stop_segment"] = bounds[:-1], bounds[1:]
@@ -79,7 +79,8 @@ def simple_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
     return parts, row[inner]
 
 
-def _segments(geometry: Geometries) -> tuple[Floats, Ints]:
+def segments_of(geometry: Geometries) -> tuple[Floats, Ints]:
+    """Rows as in `Shapes.segments`, and the geometry of each."""
     extended = np.flatnonzero(shapely.get_type_id(geometry) != shapely.GeometryType.POINT)
     parts, row = simple_parts(geometry[extended])
     filled = shapely.get_dimensions(parts) == 2

@@ -6,17 +6,21 @@ import shapely
 from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.grid.shapes import simple_parts
+from geocoloc.nulls.trapezoids import swept_triangles
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 
 # Triangulating takes time in the square of the vertices, so larger polygons are halved first.
 _MOST_VERTICES = 200
+# Above this many vertices in all, a sweep is used. Below, a seed keeps its released result.
+_DETAILED = 50_000
 
 
 class PolygonSampler:
     """Draws a polygon by its weight, within a stratum, then a place uniformly in it."""
 
     def __init__(self, polygons: Geometries, weights: Floats, strata: Ints) -> None:
-        corners, owner = _triangles(polygons)
+        detailed = shapely.get_num_coordinates(polygons).sum() > _DETAILED
+        corners, owner = swept_triangles(polygons) if detailed else _triangles(polygons)
         self.triangles = np.hstack(
             [corners[:, 0], corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]]
         )

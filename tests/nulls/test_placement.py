@@ -9,6 +9,7 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.nulls import source_nulls
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.polygon_sampling import PolygonSampler
+from geocoloc.nulls.trapezoids import swept_triangles
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from tests import twin
 from tests.helpers import (
@@ -63,6 +64,20 @@ def test_places_are_uniform_in_a_jagged_polygon_with_a_hole():
     assert shapely.intersects_xy(polygon, xy).all()
     cells = squares(4, 6, (-12, -12)).intersection(polygon)
     assert_shares([shapely.contains_xy(cell, xy).sum() for cell in cells], cells.area)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_swept_triangles_fill_their_polygons_exactly(seed):
+    xy = RNG(seed).uniform(0, 20, (60, 2)).round(seed % 2 * 6)  # Whole numbers make many ties.
+    blobs = shapely.union_all(shapely.buffer(shapely.points(xy), 2, quad_segs=1 + seed))
+    polygons = np.array(
+        [blobs, shapely.box(0, 0, 20, 20).difference(blobs), shapely.box(0, 0, 1, 2)]
+    )
+    corners, owner = swept_triangles(polygons)
+    triangles = shapely.polygons(corners)
+    solid = shapely.area(triangles) > 1e-9
+    np.testing.assert_allclose(np.bincount(owner, shapely.area(triangles)), shapely.area(polygons))
+    assert shapely.intersects(polygons[owner[solid]], shapely.centroid(triangles[solid])).all()
 
 
 def test_the_papers_urban_and_rural_placement():
