@@ -18,18 +18,22 @@ def pooled(centres: Floats, counts: Floats) -> Ints:
     [0, 1, 2, 2]
     """
     zone, zones = np.zeros(len(centres), int), 0
+    # An area that is no longer cut follows the middle of the half that it was set aside with.
+    anchors = np.array(centres, dtype=float)
     waiting = [(np.arange(len(centres)), np.ones(len(centres), bool))]
     while waiting:
         rows, to_cut = waiting.pop()
         low, high = centres[rows[to_cut]].min(axis=0), centres[rows[to_cut]].max(axis=0)
         axis = (high - low).argmax()
-        above = centres[rows, axis] > (low[axis] + high[axis]) / 2
+        above = anchors[rows, axis] > (low[axis] + high[axis]) / 2
         halves = [
             half for half in (above, ~above) if (counts[rows[half]].sum(0) >= SMALLEST_SHOWN).all()
         ]
         if not halves or not (above & to_cut).any():
             zone[rows], zones = zones, zones + 1
         elif len(halves) == 1:
+            aside = rows[to_cut & ~halves[0]]
+            anchors[aside] = centres[aside].mean(axis=0)
             waiting.append((rows, to_cut & halves[0]))
         else:
             waiting += [(rows[half], to_cut[half]) for half in halves]
