@@ -16,17 +16,21 @@ from geocoloc.results.pooling import SMALLEST_SHOWN as SMALLEST_SHOWN
 
 _SQUARES_ACROSS = 12
 _FEWEST_AREAS = 4
+_CORNERS_OF_A_DISC = 16
 _SAME_PLACE = 1e-4  # As a share of the cases' radius.
 
 
 def shareable(
     cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame | None]:
-    """The counts by area, and the backdrop: made blocky if its corners are cases."""
+    """The counts by area, and the backdrop: made blocky if it was drawn round the cases."""
     extent = sources if backdrop is None else backdrop
-    if backdrop is None or not _drawn_through(cases, backdrop):
+    if backdrop is None or not _drawn_round(cases, backdrop):
         return _case_counts(cases, backdrop, extent), backdrop
-    note("The study area has corners at cases, so maps and files show it only as whole squares.")
+    note(
+        "The study area has corners at cases, or was drawn round them, so maps and files show it "
+        "only as whole squares."
+    )
     return _case_counts(cases, None, extent), _blocky(backdrop, square_side(cases, extent))
 
 
@@ -67,16 +71,25 @@ def _withheld(counts: Floats) -> Floats:
 def _blocky(backdrop: gpd.GeoDataFrame, side: float) -> gpd.GeoDataFrame:
     west, south, east, north = np.floor(backdrop.total_bounds / side)
     squares = _boxes(np.mgrid[west : east + 1, south : north + 1].reshape(2, -1).T, side)
-    touched = np.unique(shapely.STRtree(squares).query(geometry_of(backdrop), "intersects")[1])
+    hull = shapely.convex_hull(shapely.geometrycollections(geometry_of(backdrop)))
+    touched = shapely.intersects(squares, hull)  # A disc round a lone case gets no lone square.
     return gpd.GeoDataFrame(geometry=[shapely.union_all(squares[touched])], crs=backdrop.crs)
 
 
-def _drawn_through(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
-    is_point = shapely.get_dimensions(geometry_of(cases)) == 0
-    corners = shapely.get_coordinates(geometry_of(backdrop))
-    near = _SAME_PLACE * reach_of(cases).max()
-    away = KDTree(middles(cases)[is_point]).query(corners, distance_upper_bound=near)[0]
-    return bool(np.isfinite(away).any())
+def _drawn_round(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
+    """Whether the study area is the cases' hull or box, or keeps one distance from them."""
+    xy = middles(cases)[shapely.get_dimensions(geometry_of(cases)) == 0]
+    if not len(xy):
+        return False
+    corners, near = (
+        shapely.get_coordinates(geometry_of(backdrop)),
+        _SAME_PLACE * reach_of(cases).max(),
+    )
+    away = np.sort(KDTree(xy).query(corners)[0])
+    margins = (np.r_[xy.min(axis=0), xy.max(axis=0)] - backdrop.total_bounds) * [1, 1, -1, -1]
+    alike = (np.searchsorted(away, away * 1.002) - np.arange(len(away))).max()
+    is_buffer = alike >= max(_CORNERS_OF_A_DISC, len(away) / 3)
+    return bool(away[0] <= near or np.ptp(margins) <= near or is_buffer)
 
 
 def square_side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:
