@@ -81,15 +81,15 @@ def _drawn_round(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
     xy = middles(cases)[shapely.get_dimensions(geometry_of(cases)) == 0]
     if not len(xy):
         return False
-    corners, near = (
-        shapely.get_coordinates(geometry_of(backdrop)),
-        _SAME_PLACE * reach_of(cases).max(),
-    )
-    away = np.sort(KDTree(xy).query(corners)[0])
+    corners = np.unique(shapely.get_coordinates(geometry_of(backdrop)) @ [1, 1j])
+    away, nearest = KDTree(xy).query(np.column_stack([corners.real, corners.imag]))
+    away, near = np.sort(away), _SAME_PLACE * reach_of(cases).max()
     margins = (np.r_[xy.min(axis=0), xy.max(axis=0)] - backdrop.total_bounds) * [1, 1, -1, -1]
+    is_box = len(backdrop) == 1 and np.ptp(margins) <= near
+    # Cases at the middles of a lattice are at one distance too, but have few corners each.
     alike = (np.searchsorted(away, away * 1.002) - np.arange(len(away))).max()
-    is_buffer = alike >= max(_CORNERS_OF_A_DISC, len(away) / 3)
-    return bool(away[0] <= near or np.ptp(margins) <= near or is_buffer)
+    is_buffer = alike >= max(_CORNERS_OF_A_DISC, len(away) / 3, 2.5 * len(np.unique(nearest)))
+    return bool(away[0] <= near or is_box or is_buffer)
 
 
 def square_side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:
