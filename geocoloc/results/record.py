@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
@@ -39,6 +40,7 @@ class RunRecord:
     evidence: Evidence | None = None  # Only the calibrated test of rules has any.
     covariates: pd.DataFrame | None = None
     risk: gpd.GeoDataFrame | None = None  # See `risk_layer`. `Result` makes it when it is needed.
+    names: gpd.GeoDataFrame | None = None  # Of places, if the user chose a column for them.
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
     @property
@@ -75,6 +77,11 @@ class RunRecord:
         label = pd.Index(features).get_indexer(sources["feature"])
         return RuleExposure(shapes_of(sources, label, certain=self.settings.certain), len(features))
 
+    def peak_exposure(self, row: int) -> float:
+        """One row's highest exposure at any grid point."""
+        spacing = self.settings.spacing / metres_per_unit(self.sources.crs)
+        return float(self.exposure(self.features_in(row)).on_grid(spacing)[1].max())
+
     def title(self, row: int) -> str:
         """One row's name, with its outcome."""
         name = str(self.table[self.name_column].iloc[row])
@@ -96,6 +103,10 @@ class RunRecord:
         """The findings; failing those the groups' leaders, the significant rows, or the best."""
         if len(self.findings):
             return list(self.findings["row"][:most])
+        return self.group_leaders(most)
+
+    def group_leaders(self, most: int) -> list[int]:
+        """The groups' leaders; failing those the significant rows, or the best."""
         table = self.table
         chosen = table[table["significant"]] if table["significant"].any() else table
         if chosen["group"].notna().any():

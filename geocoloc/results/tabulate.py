@@ -1,12 +1,13 @@
 """Running a study's test, and the table that comes of it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Ints, Texts
-from geocoloc.core.notes import note
+from geocoloc.core.notes import gathering, note
 from geocoloc.engine.candidates import combinations
 from geocoloc.engine.runner import Runner
 from geocoloc.evidence.covariates import covariate_table
@@ -35,6 +36,27 @@ STATISTICS = [
 
 
 def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
+    """Test a study, and add what its maps and its report need."""
+    with gathering() as notes_on_rules:
+        run = _tested(design, models, runner)
+    backdrop = (
+        None if design.backdrop is None else design.backdrop[["geometry"]].reset_index(drop=True)
+    )
+    if design.engine.cases is None:
+        return replace(run, backdrop=backdrop)
+    covariates = covariate_table(models)
+    counts, backdrop = shareable(design.engine.cases.null.cases.layer, backdrop, design.sources)
+    return replace(
+        run,
+        backdrop=backdrop,
+        case_counts=counts,
+        facts=run.facts | _facts_of_cases(models, covariates) | {"notes_on_rules": notes_on_rules},
+        covariates=covariates,
+        risk=risk_layer(models, backdrop, design.sources) if len(run.findings) else None,
+    )
+
+
+def _tested(design: Design, models: Models, runner: Runner) -> RunRecord:
     """Measure the real data, test it against simulations, and write the table."""
     engine, settings = design.engine, design.engine.settings
     family = engine.select(family_of(design))
@@ -78,12 +100,6 @@ def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
     evidence = None
     if settings.counts_cases:
         evidence = _weigh(design, models, runner, table, row.reshape(-1, engine.outcomes))
-    backdrop = (
-        None if design.backdrop is None else design.backdrop[["geometry"]].reset_index(drop=True)
-    )
-    counts = None
-    if engine.cases is not None:
-        counts, backdrop = shareable(engine.cases.null.cases.layer, backdrop, design.sources)
     return RunRecord(
         settings,
         table,
@@ -92,14 +108,10 @@ def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
         simulated,
         test.remaining,
         design.sources.reset_index(drop=True),
-        backdrop,
-        counts,
-        facts_of(design),
+        backdrop=None,
+        case_counts=None,
+        facts=facts_of(design),
         evidence=evidence,
-        covariates=None if engine.cases is None else covariate_table(models),
-        risk=risk_layer(models, backdrop, design.sources)
-        if evidence and len(evidence.findings)
-        else None,
     )
 
 
@@ -114,6 +126,26 @@ def _weigh(
         significant = np.append(table["significant"], False)[row_of.T]
         findings = find(runner, models, significant, (rule, outcome))
     return evidence_tables(findings, table, row_of, design.sources.crs)
+
+
+def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str, Any]:
+    """What the report needs to describe the cases, and to know which figures rest on few."""
+    assert models.engine.cases is not None
+    layer = models.engine.cases.null.cases.layer
+    widest = layer.iloc[layer["radius"].argmax()]
+    facts: dict[str, Any] = {
+        "case_buffer": {"radius": float(widest["radius"]), "decay": str(widest["decay"])}
+    }
+    if covariates is not None:
+        terms = [(units.cases, term) for units in models.units for term in units.covariates.T]
+        # The error of a category shows how few cases its reference has.
+        facts["category_cases"] = [
+            float(min(*np.bincount(term > term.min(), cases), error**-2))
+            if len(np.unique(term)) == 2
+            else None
+            for (cases, term), error in zip(terms, covariates["std_error"], strict=True)
+        ]
+    return facts
 
 
 def _names(members: Ints, features: list[str]) -> Texts:
