@@ -21,6 +21,20 @@ _study = click.argument("study", type=click.Path(path_type=str))
 _jobs = click.option(
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Threads to use. By default, all cores."
 )
+_maps = click.option(
+    "--maps",
+    type=click.IntRange(min=0),
+    default=3,
+    show_default=True,
+    metavar="N",
+    help="The most rules to map.",
+)
+_names = click.option(
+    "--names", metavar="COLUMN", help="A column of the areas or the sources that names places."
+)
+_basemap = click.option(
+    "--basemap", metavar="SOURCE", help="A raster file, an address of tiles or a provider's name."
+)
 
 
 class _Commands(click.Group):
@@ -86,14 +100,9 @@ def check(study: str, jobs: int | None) -> None:
 )
 @_jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option(
-    "--maps",
-    type=click.IntRange(min=0),
-    default=3,
-    show_default=True,
-    metavar="N",
-    help="The most rules to map.",
-)
+@_maps
+@_names
+@_basemap
 @click.option("--no-maps", is_flag=True, help="Draw no map or chart.")
 @click.option(
     "--show-cases", is_flag=True, help="Put each case's location in the maps and the GeoPackage."
@@ -106,6 +115,8 @@ def run(
     jobs: int | None,
     scheduler: str | None,
     maps: int,
+    names: str | None,
+    basemap: str | None,
     no_maps: bool,
     show_cases: bool,
     restart: bool,
@@ -124,6 +135,7 @@ def run(
     folders.check_writable(out, working_folder.FIXED_NAMES)
     if not show_cases:
         leftovers.refuse_cases_left_in(out)
+    _check_map_options(study, names, basemap)
     checkpoint = folders.checkpoint_for(out)
     if checkpoint.exists():
         checkpoint_file.require_ours(checkpoint)
@@ -133,9 +145,8 @@ def run(
         with _cluster(scheduler) as client, gathering(quiet=True):
             how = Execution(jobs, client, checkpoint, not quiet, restart, keep_checkpoint=True)
             result = execute(study, None, how)
-        trouble = _save(
-            partial(result.save, maps=0 if no_maps else maps, show_cases=show_cases), out
-        )
+        options: dict[str, Any] = {"show_cases": show_cases, "names": names, "basemap": basemap}
+        trouble = _save(partial(result.save, maps=0 if no_maps else maps, **options), out)
     except KeyboardInterrupt:
         click.echo(
             "\nStopped." + " Run the same command to resume." * checkpoint.exists(), err=True
@@ -148,6 +159,30 @@ def run(
         raise OutputError(trouble)
     if not quiet:
         click.echo(f"\nWrote {out}. Start with {out / 'report.html'}")
+        secret = "cases" if result.settings["find"] == "rules" else "inputs"
+        alone = "" if show_cases else "report.html alone, or "
+        click.echo(
+            f"The folder is as confidential as the {secret}. "
+            f'Pass on {alone}what "geocoloc share" writes.'
+        )
+
+
+def _check_map_options(study: str, names: str | None, basemap: str | None) -> None:
+    """Refuse a mistake before the run, and not after it."""
+    from geocoloc.inference.design import design_study
+    from geocoloc.plot.basemap import tile_source
+    from geocoloc.reading.files import local_file
+    from geocoloc.results.place_names import names_in
+    from geocoloc.study.assemble import Assembly
+    from geocoloc.study.schema import read_study
+
+    if basemap is not None:
+        tile_source(basemap)
+    if names is not None:
+        with gathering(quiet=True):
+            assembly = Assembly(read_study(file := local_file(study), None), file)
+            design = design_study(assembly.inputs(), assembly.settings(None))
+        names_in(names, design.sources, design)
 
 
 def _save(save: Callable[[Path], Path], out: Path) -> str | None:
@@ -165,6 +200,36 @@ def _save(save: Callable[[Path], Path], out: Path) -> str | None:
             raise error from None
         return f"{error} The result was saved in {spare} instead."
     return None
+
+
+@main.command()
+@click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="The folder to write.",
+)
+@_maps
+@_names
+@_basemap
+@click.option(
+    "--width",
+    type=float,
+    default=180,
+    show_default=True,
+    metavar="MM",
+    help="The width of the figures, such as 85 for one column of a journal.",
+)
+def share(
+    folder: Path, out: Path, maps: int, names: str | None, basemap: str | None, width: float
+) -> None:
+    """Write what may be passed on from a saved result, with figures as PNG, PDF and SVG."""
+    from geocoloc.api.result import load_result
+
+    load_result(folder).share(out, maps=maps, names=names, basemap=basemap, width=width)
+    click.echo(f"Wrote {out}, to be passed on. Start with {out / 'report.html'}")
 
 
 @main.command()

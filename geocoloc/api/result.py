@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property, partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,17 +21,30 @@ from geocoloc.evidence import covariates
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.power import estimate_power
 from geocoloc.explorer.page import Explorer
-from geocoloc.export import layers, report, store, wording, working_folder
+from geocoloc.export import layers, report, shared_folder, store, wording, working_folder
+from geocoloc.export.pictures import Drawing
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
-from geocoloc.plot import charts, finding_charts, interactive, study_maps
+from geocoloc.plot import (
+    canvas,
+    charts,
+    finding_charts,
+    interactive,
+    place_maps,
+    risk_maps,
+    rule_maps,
+    study_maps,
+)
+from geocoloc.plot.basemap import Basemap, tile_source
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables, tables
+from geocoloc.results.place_names import with_names
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -234,17 +248,66 @@ class Result:
         *,
         outcome: str | None = None,
         show_cases: bool = False,
+        names: str | None = None,
+        basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map a rule: each feature's buffers, where they overlap, and the cases by area."""
+        """Map a rule where it matters most: its buffers, their overlap and risk. Returns the axes.
+
+        `names` is a column of the areas or of the sources that names places. `basemap` is a raster
+        file, an address of tiles or a provider's name, and needs the `basemap` extra.
+        """
         row = self._run.row_of(rule, outcome)
-        return study_maps.rule_map(self._run, row, self._cases(show_cases), ax)
+        return rule_maps.rule_map(self._named(names), row, self._overlays(show_cases, basemap), ax)
+
+    def plot_risk(
+        self,
+        *,
+        outcome: str | None = None,
+        names: str | None = None,
+        basemap: Basemap | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Map observed over expected, smoothed, in zones of 5 cases or more. Returns the axes.
+
+        Zones whose 95% interval holds 1 are hatched. `names` and `basemap` are as for `plot`.
+        """
+        return risk_maps.risk_map(self._named(names), outcome, self._overlays(False, basemap), ax)
+
+    def plot_places(
+        self,
+        rule: Rule | None = None,
+        *,
+        outcome: str | None = None,
+        show_cases: bool = False,
+        names: str | None = None,
+        basemap: Basemap | None = None,
+    ) -> "Figure":
+        """Map a finding, with a panel for each place that carries its excess. Returns the figure.
+
+        By default it is the first finding. The other arguments are as for `plot`.
+        """
+        from matplotlib import pyplot
+
+        run = self._named(names)
+        row = run.first_finding(outcome) if rule is None else run.row_of(rule, outcome)
+        if run.finding_at(row) is None:
+            raise InputError(
+                f"{run.title(row)!r} is not one of the `findings`. `plot` maps any rule."
+            )
+        overlays = self._overlays(show_cases, basemap)
+        return place_maps.places_map(run, row, overlays, pyplot.figure(figsize=canvas.MAP_SIZE))
 
     def plot_layers(
-        self, *, outcome: str | None = None, show_cases: bool = False, ax: "Axes | None" = None
+        self,
+        *,
+        outcome: str | None = None,
+        show_cases: bool = False,
+        basemap: Basemap | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map the whole study. `show_cases` draws every case where it is."""
-        return study_maps.layers_map(self._run, outcome, self._cases(show_cases), ax)
+        """Map the whole study. `show_cases` draws every case where it is. Returns the axes."""
+        return study_maps.layers_map(self._mapped, outcome, self._overlays(show_cases, basemap), ax)
 
     def plot_simulations(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
@@ -313,15 +376,46 @@ class Result:
         row = self._run.row_of(rule, outcome)
         return interactive.rule_page(self._run, row, self._cases(show_cases), tiles)
 
-    def save(self, folder: PathLike, *, maps: int = 3, show_cases: bool = False) -> Path:
-        """Write the table, the report, the files for QGIS and all that `load_result` needs.
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        maps: int = 3,
+        show_cases: bool = False,
+        names: str | None = None,
+        basemap: Basemap | None = None,
+    ) -> Path:
+        """Write the tables, the report, the files for QGIS and all that `load_result` needs.
+
+        The folder is as confidential as the cases, which can be worked out from its tables. Only
+        its report.html may be shared, unless `show_cases` is set. See `share`.
 
         Files that the user put in the folder are kept. `maps` is the most rules to draw; with 0
-        nothing is drawn. Nothing saved locates a case unless `show_cases` is set.
+        nothing is drawn. `names` and `basemap` are as for `plot`. Returns the folder.
         """
-        return working_folder.save(
-            self._mapped, folder, whole_number("maps", maps, 0), self._cases(show_cases)
-        )
+        drawing = Drawing(whole_number("maps", maps, 0), self._overlays(show_cases, basemap))
+        return working_folder.save(self._named(names), folder, drawing)
+
+    def share(
+        self,
+        folder: PathLike,
+        *,
+        maps: int = 3,
+        names: str | None = None,
+        basemap: Basemap | None = None,
+        width: float = 180,
+    ) -> Path:
+        """Write what may be passed on: the report, the findings, counts by zone and the figures.
+
+        Small counts are withheld, and figures are too few and too round to solve for anyone. The
+        figures are PNG, PDF and SVG, `width` millimetres wide. The other arguments are as for
+        `save`. Returns the folder.
+        """
+        if not isinstance(width, Real) or not 80 <= width <= 400:
+            raise InputError(f"width is {width!r}. Give millimetres, from 80 to 400, such as 85.")
+        maps, overlays = whole_number("maps", maps, 0), self._overlays(False, basemap)
+        drawing = Drawing(maps, overlays, width / 25.4, ("png", "pdf", "svg"))
+        return shared_folder.share(self._named(names), folder, drawing)
 
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
         """Write the exposure to a feature, or to several together, as a new GeoTIFF."""
@@ -334,6 +428,14 @@ class Result:
         if run.risk is not None or self._models is None or not run.settings.counts_cases:
             return run
         return replace(run, risk=risk_layer(self._models, run.backdrop, run.sources))
+
+    def _named(self, column: str | None) -> RunRecord:
+        return with_names(self._mapped, column, self._design)
+
+    def _overlays(self, show_cases: bool, basemap: Basemap | None) -> risk_maps.Overlays:
+        if basemap is not None:
+            tile_source(basemap)
+        return risk_maps.Overlays(self._cases(show_cases), basemap)
 
     def _table(self, kind: str) -> pd.DataFrame:
         if self._run.settings.find != kind:

@@ -24,7 +24,7 @@ from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 2
-_LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk"]
+_LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk", "names"]
 _LIBRARIES = [
     "geopandas",
     "numba",

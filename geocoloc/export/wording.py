@@ -4,7 +4,6 @@ import re
 import textwrap
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geocoloc.core.notes import shortened
@@ -132,33 +131,6 @@ def summary(run: RunRecord) -> str:
     return printable("\n\n".join(filter(None, parts)))
 
 
-def reading(run: RunRecord, row: int) -> str:
-    """One row in a sentence or two."""
-    values, settings = run.table.iloc[row], run.settings
-    if settings.method == "paper":
-        what = (
-            f"expected confidence is {figure(values['exp_confidence'])}"
-            if "consequent" in values
-            else f"expected support is {figure(values['exp_support'])}"
-        )
-        if np.isnan(values["p_value"]):
-            return f"Its {what}. It was dropped early, as it could not be significant."
-        return f"Its {what}, with an uncorrected p-value of {figure(values['p_value'])}."
-    what = (
-        f"cases of {values['consequent']}, weighted by exposure,"
-        if "consequent" in values
-        else "grid points, weighted by probability, have all these features,"
-    )
-    lie = " lie here," if "consequent" in values else ""
-    return (
-        f"{figure(values['observed'])} {what}{lie} where chance would give "
-        f"{figure(values['expected'])}: "
-        f"{figure(values['ratio'])} times as many. Corrected for all {run.noun}s, p = "
-        f"{figure(values['p_adjusted'])}"
-        f"{'' if values['significant'] else ', which is not reported as significant'}."
-    )
-
-
 def cautions(run: RunRecord) -> list[str]:
     """What a reader must know before quoting a result."""
     texts = ["A finding is an association on a map. It does not show a cause."]
@@ -166,7 +138,7 @@ def cautions(run: RunRecord) -> list[str]:
         texts += [
             (
                 "Age, deprivation or anything else that varies from place to place can make an "
-                "association, unless the population or the strata account for it."
+                "association, unless the expected counts, strata or covariates account for it."
             ),
             (
                 "People are taken to be spread evenly inside each area. If they crowd round the "

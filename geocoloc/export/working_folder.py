@@ -1,17 +1,17 @@
-"""The folder that a result is saved as."""
+"""The folder that a result is saved as. It is as confidential as the cases."""
 
 from functools import partial
 from pathlib import Path
 
-import geopandas as gpd
-
 from geocoloc.export import folders, layers, leftovers, report, store
+from geocoloc.export.pictures import Drawing
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
 from geocoloc.results import evidence_tables
 from geocoloc.results.record import RunRecord
 
 FIXED_NAMES = [
+    "CONFIDENTIAL.txt",
     "findings.csv",
     "rules.csv",
     "patterns.csv",
@@ -21,15 +21,31 @@ FIXED_NAMES = [
     "data/table.parquet",
 ]
 _MOST_ZONES = 10
+_OF_CASES = """This folder is as confidential as the cases. Keep it where you keep them.
+
+Its tables are exact, and the places of cases and controls, and every withheld count, can be worked
+out from them.
+
+"""
+_OF_SOURCES = """This folder is as confidential as the study's inputs.
+It has every source's place and columns.
+
+"""
+_WHAT_TO_SHARE = """{report}For tables and maps that may be passed on, run:
+
+    geocoloc share THIS-FOLDER --out ANOTHER-FOLDER
+"""
 
 
-def save(run: RunRecord, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | None) -> Path:
-    """Write everything. `cases` is given only if the user asked for them to be shown."""
+def save(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
+    """Write everything. Returns the folder."""
+    cases = drawing.overlays.cases
     leading = run.leading_rows(_MOST_ZONES)
     with folders.staged(folder) as draft:
         if cases is None:
             leftovers.refuse_cases_left_in(folder)
         new = draft.folder
+        (new / "CONFIDENTIAL.txt").write_text(_warning(run, cases is not None), encoding="utf-8")
         folders.write_csv(run.table, new / f"{run.settings.find}.csv")
         if run.evidence is not None:
             folders.write_csv(run.findings[evidence_tables.COLUMNS], new / "findings.csv")
@@ -41,9 +57,19 @@ def save(run: RunRecord, folder: PathLike, maps: int, cases: gpd.GeoDataFrame | 
             partial(layers.write_geopackage, run, leading, cases, new / "result.gpkg"),
         )
         draft.attempt("the rasters", partial(_write_rasters, run, leading, new / "rasters"))
-        if not (maps and draft.attempt("the maps", partial(report.write, run, new, maps, cases))):
-            draft.attempt("the report", partial(report.write, run, new, 0, cases))
+        write_report = partial(report.write, run, new)
+        if not (drawing.maps and draft.attempt("the maps", partial(write_report, drawing))):
+            draft.attempt("the report", partial(write_report, drawing._replace(maps=0)))
     return Path(folder).expanduser()
+
+
+def _warning(run: RunRecord, shows_cases: bool) -> str:
+    report = (
+        "It was saved with the cases shown, so report.html and the maps are confidential too.\n"
+        if shows_cases
+        else "report.html may be shared by itself.\n"
+    )
+    return (_OF_CASES if run.facts["cases"] else _OF_SOURCES) + _WHAT_TO_SHARE.format(report=report)
 
 
 def _write_rasters(run: RunRecord, rows: list[int], folder: Path) -> None:

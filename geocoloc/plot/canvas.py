@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.legend import Legend
 
-MAP_SIZE = (8.0, 6.4)
-CHART_SIZE = (6.4, 3.4)
+WIDTH = 180 / 25.4  # In inches: two columns of a journal.
+MARGIN = 0.06
+NARROW = 5.0  # A figure under this has its legend below.
+MAP_SIZE = (WIDTH, 6.0)
+CHART_SIZE = (WIDTH, 3.2)
 # Okabe and Ito's colours, which stay distinct with any common colour blindness.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
 BLUE, VERMILION, OVERLAP = COLOURS[0], COLOURS[5], "#6a3d9a"
@@ -31,16 +35,78 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def save_figure(file: Path, size: tuple[float, float], draw: Callable[[Axes], object]) -> None:
-    """Draw straight to a file, without pyplot and its windows."""
+def new_figure(size: tuple[float, float]) -> Figure:
+    """A figure to draw straight to a file, without pyplot and its windows."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=size, dpi=150)
     FigureCanvasAgg(figure)
-    draw(figure.add_subplot())
-    box = figure.get_tightbbox().padded(0.12)  # Asking savefig for "tight" draws it all twice.
-    figure.savefig(file, bbox_inches=box, pil_kwargs={"compress_level": 2})
+    return figure
+
+
+def save_figure(file: Path, size: tuple[float, float], draw: Callable[[Axes], object]) -> None:
+    """Draw one axes to a file of this width."""
+    write_figure(fitted_figure(size, draw), file)
+
+
+def fitted_figure(size: tuple[float, float], draw: Callable[[Axes], object]) -> Figure:
+    """A figure of one axes that, with all round it, is this wide and no taller than it needs.
+
+    A layout engine would draw it several times over, and leave a band above and below a map.
+    """
+    figure = new_figure(size)
+    draw(ax := figure.add_axes((0.1, 0.1, 0.85, 0.8)))
+    inches = figure.dpi_scale_trans
+    height = size[1] - 1.2
+    for _ in range(4):
+        whole, box = figure.get_tightbbox(), ax.bbox.transformed(inches.inverted())
+        # Text that starts at the margin does not move with the axes, so only their labels count.
+        labels = ax.yaxis.get_tightbbox() if ax.yaxis.get_visible() else None
+        left = MARGIN + (0 if labels is None else box.x0 - labels.x0 / figure.dpi)
+        beyond = 0.1 * (labels is not None) if is_narrow(ax) else whole.x1 - box.x1
+        width = max(size[0] - MARGIN - left - beyond, size[0] / 4)
+        if ax.get_aspect() != "auto":
+            height = width * ax.get_data_ratio()
+        below = box.y0 - whole.y0 + MARGIN
+        total = below + height + whole.y1 - box.y1 + MARGIN
+        figure.set_figheight(total)
+        ax.set_position((left / size[0], below / total, width / size[0], height / total))
+        if abs(width - box.width) + abs(height - box.height) < 0.03:
+            break
+    return figure
+
+
+def write_figure(figure: Figure, file: Path) -> None:
+    """Write PNG, PDF or SVG, with text that an editor can change and no date."""
+    from matplotlib import rc_context
+
+    options: dict[str, Any] = {
+        ".png": {"pil_kwargs": {"compress_level": 3}},
+        ".pdf": {"metadata": {"CreationDate": None}, "dpi": 300},
+        ".svg": {"metadata": {"Date": None}, "dpi": 300},
+    }
+    settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "geocoloc"}
+    with rc_context(settings | {"savefig.bbox": "standard", "savefig.dpi": "figure"}):
+        figure.savefig(file, **options[file.suffix])
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether these axes are alone in a figure about one column of a journal wide."""
+    return bool(ax.figure.bbox.width / ax.figure.dpi < NARROW) and len(ax.figure.axes) == 1
+
+
+def _from_margin(ax: Axes, upwards: Any) -> Any:
+    """Coordinates that start at the figure's left, since labels can push its axes far over."""
+    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+    inches = ax.figure.dpi_scale_trans
+    return blended_transform_factory(inches + ScaledTranslation(MARGIN, 0, inches), upwards)
+
+
+def row_label(ax: Axes, text: str) -> str:
+    """The name of a chart's row, folded to leave room for the chart."""
+    return wrapped(text, 18 if is_narrow(ax) else 34, 3)
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
@@ -50,10 +116,10 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
 def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
     """Set a title, and a quieter line under it."""
-    subtitle = wrapped(subtitle, 95)
+    subtitle = wrapped(subtitle, 44 if is_narrow(ax) else 85, 4)
     room = 7 + 11 * len(subtitle.splitlines())
-    ax.set_title(
-        wrapped(title, 68),
+    heading = ax.set_title(
+        wrapped(title, 27 if is_narrow(ax) else 54),
         loc="left",
         fontsize=11,
         fontweight="bold",
@@ -62,11 +128,13 @@ def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
         y=1,
         parse_math=False,
     )
+    if is_narrow(ax):
+        heading.set_transform(_from_margin(ax, heading.get_transform()))
     ax.annotate(
         subtitle,
         (0, 1),
         (0, 5),
-        "axes fraction",
+        _from_margin(ax, ax.transAxes) if is_narrow(ax) else "axes fraction",
         "offset points",
         va="bottom",
         fontsize=SMALL,
@@ -75,17 +143,23 @@ def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
     )
 
 
-def legend(ax: Axes, entries: Sequence[Entry], *, beside: bool = True, **options: Any) -> Legend:
-    """A legend whose labels may hold $ or begin with _."""
+def legend(
+    ax: Axes, entries: Sequence[Entry], *, beside: bool = True, below: bool = False, **options: Any
+) -> Legend:
+    """A legend whose labels may hold $ or begin with _. `below` puts it beside a map's key."""
     from matplotlib.patches import Patch
+    from matplotlib.transforms import ScaledTranslation
 
-    place: dict[str, Any] = (
-        {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0} if beside else {}
-    )
+    place: dict[str, Any] = {"loc": "upper left", "borderaxespad": 0} if beside else {}
+    if beside and is_narrow(ax):
+        drop = 0.62 if ax.xaxis.get_visible() or ax.child_axes else 0.08
+        under = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+        place |= {"bbox_to_anchor": (0, 0), "bbox_transform": _from_margin(ax, under)}
+    elif beside:
+        place["bbox_to_anchor"] = (0.49, -0.035) if below else (1.02, 1)
     symbols = [Patch(visible=False) if symbol is None else symbol for symbol, _ in entries]
-    box = ax.legend(
-        symbols, ["label"] * len(entries), frameon=False, fontsize=SMALL, **place, **options
-    )
+    style: dict[str, Any] = {"frameon": False, "fontsize": SMALL} | place | options
+    box = ax.legend(symbols, ["label"] * len(entries), **style)
     for text, (symbol, label) in zip(box.get_texts(), entries, strict=True):
         text.set(
             text=wrapped(label, 26, 4), parse_math=False, color=GREY if symbol is None else INK
@@ -124,6 +198,8 @@ def ramp(name: str, low: float, high: float) -> Any:
 
 def tidy_chart(ax: Axes, x_label: str, y_label: str = "") -> None:
     """Label a chart, and take away what it does not need."""
+    if is_narrow(ax):
+        x_label = wrapped(x_label, 20 if len(ax.get_yticklabels()[0].get_text()) > 8 else 36)
     ax.set_xlabel(x_label, fontsize=9, color=INK, parse_math=False)
     ax.set_ylabel(y_label, fontsize=9, color=INK, parse_math=False)
     ax.tick_params(labelsize=SMALL, color=GREY, labelcolor=INK)

@@ -13,7 +13,7 @@ from geocoloc.core.crs import crs_name, heading, metres_per_unit
 from geocoloc.core.units import distance_text
 from geocoloc.grid.shapes import Shapes, simple_parts
 from geocoloc.grid.transactions import probabilities_at
-from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, mark
+from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, is_narrow, mark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,12 +24,17 @@ LAND = "#f3f2ee"
 _PATCH = 16
 
 
-def view_of(bounds: Floats, margin: float = 0.05) -> View:
-    """A view round some boxes, neither a strip nor a tower, with room for the scale bar."""
+def view_of(bounds: Floats, margin: float = 0.05, *, wide: bool = False) -> View:
+    """A view round some boxes, neither a strip nor a tower, with room for the scale bar.
+
+    A `wide` one is for a map with no legend beside it, and is never taller than it is wide.
+    """
     boxes = np.reshape(bounds, (-1, 4))
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     longest = (high - low).max() or 1.0
     half = np.maximum(high - low, 0.72 * longest) / 2 + margin * longest
+    if wide:
+        half[0] = max(half[0], 1.1 * half[1])
     (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
     return west, south - 0.04 * longest, east, north
 
@@ -38,6 +43,14 @@ def in_view(geometry: Geometries, view: View) -> Any:
     """Which geometries' boxes touch the view."""
     bounds = shapely.bounds(geometry)
     return ((bounds[:, :2] <= view[2:]) & (bounds[:, 2:] >= view[:2])).all(axis=1)
+
+
+def generalised(geometry: Geometries, view: View) -> Geometries:
+    """Borders without detail too fine to print, which would only swell a PDF or SVG."""
+    plainer: Geometries = shapely.simplify(
+        geometry, (view[2] - view[0]) / 2500, preserve_topology=False
+    )
+    return plainer
 
 
 def draw_shapes(ax: Axes, geometry: Any, **style: Any) -> None:
@@ -58,7 +71,7 @@ def draw_shapes(ax: Axes, geometry: Any, **style: Any) -> None:
 
 def draw_land(ax: Axes, geometry: Geometries, view: View) -> None:
     """Municipalities or a region, under everything else."""
-    shown = geometry[in_view(geometry, view)]
+    shown = generalised(geometry[in_view(geometry, view)], view)
     width = 0.6 if len(shown) < 300 else 0.25
     draw_shapes(ax, shown, facecolor=LAND, edgecolor=PALE, linewidth=width, zorder=0)
 
@@ -86,11 +99,14 @@ def draw_image(ax: Axes, image: Floats, view: View, **style: Any) -> Any:
     )
 
 
+def key_axes(ax: Axes) -> Axes:
+    """Axes for a key to colours, under the map."""
+    return ax.inset_axes((0, -0.075, 1, 0.03) if is_narrow(ax) else (0, -0.045, 0.45, 0.022))
+
+
 def colour_bar(ax: Axes, artist: Any, label: str, **options: Any) -> None:
     """A key to colours, under the map."""
-    bar = ax.figure.colorbar(
-        artist, cax=ax.inset_axes((0, -0.045, 0.45, 0.022)), orientation="horizontal", **options
-    )
+    bar = ax.figure.colorbar(artist, cax=key_axes(ax), orientation="horizontal", **options)
     bar.set_label(label, fontsize=SMALL, color=INK, loc="left", parse_math=False)
     bar.ax.tick_params(labelsize=SMALL - 1, length=2, color=GREY)
     bar.ax.spines["outline"].set(edgecolor=GREY, linewidth=0.5)
@@ -107,14 +123,34 @@ def frame(ax: Axes, view: View) -> None:
 
 def finish(ax: Axes, view: View, crs: CRS | None) -> None:
     """Frame a map, and add its scale bar, its arrow to true north and the name of its CRS."""
+    frame(ax, view)
+    scale_bar(ax, view, crs, SMALL)
+    north_arrow(ax, view, crs, (0.93, 0.9) if is_narrow(ax) else (0.945, 0.935))
+    if crs is None or is_narrow(ax):
+        return
+    ax.annotate(
+        crs_name(crs),
+        (1, 0),
+        (0, -4),
+        "axes fraction",
+        "offset points",
+        ha="right",
+        va="top",
+        fontsize=6.5,
+        color=GREY,
+        parse_math=False,
+    )
+
+
+def scale_bar(ax: Axes, view: View, crs: CRS | None, size: float) -> None:
+    """A bar of a round length."""
     from matplotlib.font_manager import FontProperties
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    frame(ax, view)
     unit = metres_per_unit(crs)
     most = (view[2] - view[0]) * unit / 4
     length = max(
-        size for size in 10 ** np.floor(np.log10(most)) * np.array([1, 2, 5]) if size <= most
+        each for each in 10 ** np.floor(np.log10(most)) * np.array([1, 2, 5]) if each <= most
     )
     bar = AnchoredSizeBar(
         ax.transData,
@@ -127,11 +163,15 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
         label_top=True,
         color=INK,
         size_vertical=(view[3] - view[1]) / 220,
-        fontproperties=FontProperties(size=SMALL),
+        fontproperties=FontProperties(size=size),
         zorder=20,
     )
     bar.patch.set(edgecolor="none", alpha=0.8)
     ax.add_artist(bar)
+
+
+def north_arrow(ax: Axes, view: View, crs: CRS | None, where: tuple[float, float]) -> None:
+    """An arrow to true north, at a fraction of the axes."""
     if crs is None:
         return
     corner = np.array([[view[2], view[3]]])
@@ -139,7 +179,7 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
     halo = {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
     ax.annotate(
         "     \n\n\n",
-        (0.945, 0.935),
+        where,
         -7 * north,
         "axes fraction",
         "offset points",
@@ -151,7 +191,7 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
     )
     ax.annotate(
         "",
-        (0.945, 0.935),
+        where,
         -24 * north,
         "axes fraction",
         "offset points",
@@ -166,7 +206,7 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
     )
     ax.annotate(
         "N",
-        (0.945, 0.935),
+        where,
         6 * north,
         "axes fraction",
         "offset points",
@@ -175,18 +215,6 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
         fontsize=9,
         color=INK,
         zorder=20,
-    )
-    ax.annotate(
-        crs_name(crs),
-        (1, 0),
-        (0, -4),
-        "axes fraction",
-        "offset points",
-        ha="right",
-        va="top",
-        fontsize=6.5,
-        color=GREY,
-        parse_math=False,
     )
 
 

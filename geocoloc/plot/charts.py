@@ -14,6 +14,7 @@ from geocoloc.errors import InputError, plural
 from geocoloc.exposure.decay import Decay, curve, describe
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
+from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _MOST_GROUPS = 12
 _MOST_SETS = 10
 
 
-def size_for_rows(rows: int, width: float = 8.0) -> tuple[float, float]:
+def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]:
     """The size of a chart that labels each row, up to the most that one shows."""
     return width, 1.4 + 0.45 * min(rows, _MOST_GROUPS)
 
@@ -50,8 +51,13 @@ def decay(
     return ax
 
 
-def simulations_chart(run: RunRecord, row: int, ax: Axes | None) -> Axes:
-    """A histogram of one row's simulated values, with the observed one."""
+def simulations_chart(run: RunRecord, row: int, ax: Axes | None, *, coarse: bool = False) -> Axes:
+    """A histogram of one row's simulated values, with the observed one.
+
+    A `coarse` one, for sharing, has a few wide bars and does not count the simulations.
+    """
+    from matplotlib.ticker import MaxNLocator
+
     simulated, values = run.simulated_for(row), run.table.iloc[row]
     if run.settings.find == "patterns":
         observed, label = values["exp_support"], "Expected support (grid points)"
@@ -62,9 +68,13 @@ def simulations_chart(run: RunRecord, row: int, ax: Axes | None) -> Axes:
     ax = canvas.axes(ax, CHART_SIZE)
     low, high = min(simulated.min(), observed), max(simulated.max(), observed)
     spread = (high - low) if high - low > 1e-9 * high else high
-    heights, edges = np.histogram(
-        simulated, np.linspace(low, low + spread * (1 + 1e-9), 61 if len(simulated) > 200 else 31)
-    )
+    edges = np.linspace(low, low + spread * (1 + 1e-9), 61 if len(simulated) > 200 else 31)
+    if coarse:
+        bins = int(np.clip(spread / SMALLEST_SHOWN, 1, 20)) if run.settings.counts_cases else 10
+        edges = np.asarray(
+            MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, edges[-1])
+        )
+    heights = np.histogram(simulated, edges)[0]
     bars = ax.stairs(heights, edges, fill=True, color=PALE)
     line = ax.axvline(observed, color=VERMILION, linewidth=2)
     canvas.legend(ax, [(line, "observed"), (bars, "simulated")])
@@ -72,7 +82,9 @@ def simulations_chart(run: RunRecord, row: int, ax: Axes | None) -> Axes:
     canvas.entitle(
         ax,
         run.title(row),
-        f"{as_high:,} of {plural(len(simulated), 'simulation')} reached the observed value.",
+        f"Among {plural(len(simulated), 'simulation')}, in round figures."
+        if coarse
+        else f"{as_high:,} of {plural(len(simulated), 'simulation')} reached the observed value.",
     )
     canvas.tidy_chart(ax, label, "Simulations")
     return ax
@@ -82,7 +94,7 @@ def groups_chart(run: RunRecord, ax: Axes | None) -> Axes:
     """Each leader's ratio, beside the middle 95% of its simulated ratios."""
     if run.settings.method != "calibrated":
         raise InputError("Only method = 'calibrated' gives ratios and groups.")
-    rows = run.leading_rows(_MOST_GROUPS)
+    rows = run.group_leaders(_MOST_GROUPS)
     table, places = run.table.iloc[rows], np.arange(len(rows))
     ax = canvas.axes(ax, size_for_rows(len(rows)))
     for place, row in zip(places, rows, strict=True):
@@ -95,15 +107,13 @@ def groups_chart(run: RunRecord, ax: Axes | None) -> Axes:
     several_outcomes = len(run.facts["cases"]) > 1
     names = map(run.title, rows) if several_outcomes else table[run.name_column]
     ax.set_yticks(
-        places, [canvas.wrapped(name, 40, 3) for name in names], parse_math=False, linespacing=1
+        places, [canvas.row_label(ax, name) for name in names], parse_math=False, linespacing=1
     )
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, None))
     canvas.legend(ax, [(dots, "observed"), (canvas.swatch(color=PALE), "95% of simulations")])
     groups = run.table["group"].nunique()
     subtitle = (
-        f"The leaders of {len(rows)} of {groups:,}."
-        if groups > len(rows)
-        else "Each by its leader."
+        f"The leaders of the first {len(rows)}." if groups > len(rows) else "Each by its leader."
     )
     canvas.entitle(
         ax, *(("Groups", subtitle) if found else ("Nothing is significant", "These came nearest."))

@@ -43,7 +43,7 @@ def forest_plot(run: RunRecord, ax: Axes | None) -> Axes:
     names = map(run.title, findings["row"]) if several else findings["antecedent"]
     ax.set_yticks(
         range(len(findings)),
-        [canvas.wrapped(name, 36, 3) for name in names],
+        [canvas.row_label(ax, name) for name in names],
         parse_math=False,
         linespacing=1,
     )
@@ -58,7 +58,13 @@ def forest_plot(run: RunRecord, ax: Axes | None) -> Axes:
             *((canvas.mark(_GRADE_MARKERS[g], GRADE_COLOURS[g], 6), g) for g in grades),
         ],
     )
-    canvas.entitle(ax, "Findings", "With 95% intervals, each given those above it.")
+    canvas.entitle(
+        ax,
+        "Findings",
+        "With 95% intervals, each given those above it."
+        if len(findings) > 1
+        else "With its 95% interval.",
+    )
     canvas.tidy_chart(ax, "Relative risk at full exposure")
     return ax
 

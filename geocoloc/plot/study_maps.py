@@ -1,4 +1,4 @@
-"""Maps of a result: the whole study, and one rule."""
+"""The map of a study's layers, and its cases as circles."""
 
 from __future__ import annotations
 
@@ -6,38 +6,33 @@ from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import plural
 from geocoloc.exposure.outlines import outlined
 from geocoloc.exposure.releases import distinct_places
-from geocoloc.plot import canvas, cartography
-from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
-from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
+from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, VERMILION, Entry
+from geocoloc.plot.cartography import View, draw_shapes, in_view
+from geocoloc.plot.risk_maps import Overlays, draw_ground
 from geocoloc.reading.geometry import geometry_of, middles
-from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
+from geocoloc.results.sharing import exact_counts, shown_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _KINDS = ["point sources", "line sources", "area sources"]
-_MARKERS, _DASHES = "^sDvPX", ["-", (0, (4, 1.5)), (0, (1, 1.5)), "-."]
-_WIDEST_VIEW_IN_RADII = 14
 _MOST_NAMED = 15
-_ZONE = "#3b1f5c"
 
 
-def layers_map(
-    run: RunRecord, outcome: str | None, cases: gpd.GeoDataFrame | None, ax: Axes | None
-) -> Axes:
+def layers_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
     """The land, the buffers, the wind stations and the cases."""
     sources, ax = run.sources, canvas.axes(ax, MAP_SIZE)
-    outlines, view = geometry_of(outlined(sources)), _whole_view(run)
-    entries = _draw_backdrop(ax, run, view)
+    outlines, view = geometry_of(outlined(sources)), whole_view(run)
+    entries = draw_ground(ax, run, view, overlays)
     kind = shapely.get_dimensions(geometry_of(sources))
     by_feature = len(run.features) < len(COLOURS)
     for colour, rows in zip(
@@ -56,7 +51,7 @@ def layers_map(
         entries.append(
             (cartography.draw_sources(ax, geometry_of(sources), COLOURS[0], size=6), "source")
         )
-        _name_sources(ax, sources, view)
+        labels.draw_names(ax, list(sources["feature"]), middles(sources), view, every=True)
     if run.stations is not None:
         xy, speed = middles(run.stations), run.stations["speed"].to_numpy()
         cartography.draw_arrows(
@@ -75,7 +70,7 @@ def layers_map(
         )
     if run.facts["cases"]:
         shown = run.outcome_named(outcome or next(iter(run.facts["cases"])))
-        entries += _draw_cases(ax, run, shown, cases, view)
+        entries += draw_cases(ax, run, shown, overlays.cases, view)
     canvas.legend(ax, entries, labelspacing=1.05)
     canvas.entitle(
         ax,
@@ -86,93 +81,7 @@ def layers_map(
     return ax
 
 
-def rule_map(run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, ax: Axes | None) -> Axes:
-    """One row of the table, zoomed to where it matters most."""
-    features, values = run.features_in(row), run.table.iloc[row]
-    rule, crs = run.exposure(features), run.sources.crs
-    spacing = run.settings.spacing / metres_per_unit(crs)
-    indices, exposure = rule.on_grid(spacing)
-    xy = indices * spacing
-    weight = exposure * _case_density(run, values.get("consequent"), xy)
-    view = _best_view(xy, weight, max(np.median(rule.shapes.records["radius"]), spacing))
-
-    ax = canvas.axes(ax, MAP_SIZE)
-    entries = _draw_backdrop(ax, run, view)
-    sources = run.sources[run.sources["feature"].isin(features)]
-    outlines = geometry_of(outlined(sources))
-    zone = shapely.box(*view).buffer(view[2] - view[0])
-    for n, name in enumerate(features):
-        rows, colour = (
-            (sources["feature"] == name).to_numpy() & in_view(outlines, view),
-            COLOURS[n % len(COLOURS)],
-        )
-        style = {
-            "facecolor": canvas.tint(colour, 0.07),
-            "edgecolor": colour,
-            "linewidth": 1.0,
-            "linestyle": _DASHES[n % len(_DASHES)],
-        }
-        draw_shapes(ax, union := shapely.union_all(outlines[rows]), zorder=3, **style)
-        zone = zone.intersection(union)
-        symbol = cartography.draw_sources(
-            ax,
-            geometry_of(sources)[rows],
-            colour,
-            _MARKERS[n % len(_MARKERS)],
-            max(6.5 - 1.5 * n, 3),
-        )
-        entries.append(((canvas.swatch(**style), symbol), name))
-    if len(features) > 1:
-        draw_shapes(ax, zone, facecolor="none", edgecolor=_ZONE, linewidth=2.6, zorder=2.8)
-        entries.append(
-            (canvas.swatch(facecolor="none", edgecolor=_ZONE, linewidth=2.6), "where all overlap")
-        )
-    product = cartography.surface(*rule, view, 384).prod(axis=0)
-    image = cartography.draw_image(
-        ax,
-        product,
-        view,
-        cmap=canvas.fading(OVERLAP, 0.85),
-        vmin=0,
-        vmax=max(product.max(), 1e-12),
-        zorder=2,
-    )
-    cartography.colour_bar(
-        ax,
-        image,
-        "Probability of presence" if len(features) == 1 else "Probability that all are present",
-    )
-    if "consequent" in values:
-        entries += _draw_cases(ax, run, values["consequent"], cases, view)
-    canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
-
-    seen = exposure[((xy >= view[:2]) & (xy <= view[2:])).all(axis=1)].sum() / exposure.sum()
-    part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
-    canvas.entitle(ax, run.title(row), _standing(values) + part)
-    cartography.finish(ax, view, crs)
-    _draw_locator(ax, run, xy, view)
-    return ax
-
-
-def _draw_backdrop(ax: Axes, run: RunRecord, view: View) -> list[Entry]:
-    if run.backdrop is None:
-        return []
-    cartography.draw_land(ax, geometry_of(run.backdrop), view)
-    return [(canvas.swatch(facecolor=LAND, edgecolor=PALE), "study area")]
-
-
-def _standing(values: pd.Series) -> str:
-    standing = "Significant" if values["significant"] else "Not significant"
-    if not np.isnan(values["ratio"]):
-        return f"{standing}: ratio {values['ratio']:.3g}, adjusted p = {values['p_adjusted']:.3g}."
-    return (
-        f"{standing}."
-        if np.isnan(values["p_value"])
-        else f"{standing} without correction: p = {values['p_value']:.3g}."
-    )
-
-
-def _whole_view(run: RunRecord) -> View:
+def whole_view(run: RunRecord) -> View:
     reach = run.sources["radius"].to_numpy()[:, None] / metres_per_unit(run.sources.crs)
     bounds = [shapely.bounds(geometry_of(run.sources)) + reach * [-1, -1, 1, 1]]
     bounds += [
@@ -183,55 +92,26 @@ def _whole_view(run: RunRecord) -> View:
     return cartography.view_of(np.vstack(bounds), 0.03)
 
 
-def _case_density(run: RunRecord, outcome: str | None, xy: Floats) -> Floats:
-    """From the published counts alone, so that the choice of view gives nothing away."""
-    density = np.zeros(len(xy))
-    if run.case_counts is not None:
-        areas = run.case_counts[run.case_counts["outcome"] == outcome]
-        area, point = shapely.STRtree(shapely.points(xy)).query(
-            geometry_of(areas), predicate="intersects"
-        )
-        density[point] = (areas["cases"] / areas.area).to_numpy()[area]
-    return density + (0.05 * density.mean() or 1.0)
-
-
-def _best_view(xy: Floats, weight: Floats, radius: float) -> View:
-    """The window with the most weight among those in which a buffer can still be made out."""
-    step = _WIDEST_VIEW_IN_RADII * radius / 4
-    cell = np.floor(xy / step) @ [1, 1j]
-    by_cell = pd.Series(weight).groupby(pd.factorize(cell)[0]).sum().set_axis(pd.unique(cell))
-    windows = pd.concat(
-        [
-            by_cell.set_axis(by_cell.index - east - 1j * north)
-            for east in range(4)
-            for north in range(4)
-        ]
-    )
-    codes, corners = pd.factorize(windows.index.to_numpy())
-    offset = cell - corners[np.bincount(codes, windows).argmax()]
-    inside = (np.minimum(offset.real, offset.imag) >= 0) & (
-        np.maximum(offset.real, offset.imag) < 4
-    )
-    low, high = xy[inside].min(axis=0), xy[inside].max(axis=0)
-    half = max((high - low).max() / 2 + 0.6 * radius, 2 * radius)
-    return cartography.view_of(np.r_[(low + high) / 2 - half, (low + high) / 2 + half], 0)
-
-
-def _draw_cases(
+def draw_cases(
     ax: Axes, run: RunRecord, outcome: str | None, cases: gpd.GeoDataFrame | None, view: View
 ) -> list[Entry]:
     """Circles in proportion to the published counts, or to the cases if they are given."""
-    assert run.case_counts is not None
     if cases is None:
-        layer = run.case_counts[run.case_counts["outcome"] == outcome]
+        layer = shown_counts(run)
+        assert layer is not None
+        layer = layer[layer["outcome"] == outcome]
         geometry, counts = geometry_of(layer), layer["cases"].to_numpy()
-        heading = f"{outcome}: cases by area (under {SMALLEST_SHOWN} withheld)"
+        heading = f"{outcome}: cases by " + (
+            f"zone of {SMALLEST_SHOWN} or more"
+            if exact_counts(run)
+            else f"area (rounded; under {SMALLEST_SHOWN} withheld)"
+        )
         draw_shapes(
             ax,
-            geometry[in_view(geometry, view)],
+            cartography.generalised(geometry[in_view(geometry, view)], view),
             facecolor="none",
             edgecolor=canvas.tint(GREY, 0.6),
-            linewidth=0.35,
+            linewidth=0.35 if len(geometry) < 1000 else 0.08,
             zorder=2.5,
         )
     else:
@@ -271,65 +151,3 @@ def _draw_cases(
         (None, heading),
         *((canvas.mark("o", INK, np.sqrt(per_case * n), **style), f"{n:,.0f}") for n in samples),
     ]
-
-
-def _name_sources(ax: Axes, sources: gpd.GeoDataFrame, view: View) -> None:
-    """Label each source on the first side that is clear of the others and of the frame."""
-    from matplotlib.patheffects import withStroke
-
-    xy = (middles(sources) - view[:2]) / (view[3] - view[1])
-    right = (view[2] - view[0]) / (view[3] - view[1])
-    taken = list(shapely.buffer(shapely.points(xy), 0.006))
-    for name, place, (x, y) in zip(sources["feature"], middles(sources), xy, strict=True):
-        text = canvas.wrapped(name, 24, 1)
-        width, height = 0.0125 * len(text), 0.024
-        options = []
-        for side, lift in [(1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]:
-            box = shapely.box(
-                x + side * 0.012,
-                y + (lift - 0.5) * height,
-                x + side * (0.012 + width),
-                y + (lift + 0.5) * height,
-            )
-            options.append(
-                (
-                    shapely.intersects(box, taken).sum()
-                    + 9 * (not 0 < x + side * (0.012 + width) < right),
-                    side,
-                    lift,
-                    box,
-                )
-            )
-        _, side, lift, box = min(options, key=lambda option: option[0])
-        taken.append(box)
-        ax.annotate(
-            text,
-            place,
-            (5 * side, 8.5 * lift),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
-            fontsize=7.5,
-            color=INK,
-            zorder=8,
-            parse_math=False,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-        )
-
-
-def _draw_locator(ax: Axes, run: RunRecord, zone: Floats, view: View) -> None:
-    inset, whole = ax.inset_axes((1.03, 0, 0.3, 0.3)), _whole_view(run)
-    if run.backdrop is not None:
-        land = geometry_of(run.backdrop)
-        draw_shapes(inset, land, facecolor=PALE, edgecolor=PALE, linewidth=1.2)
-        draw_shapes(inset, land, facecolor=LAND, edgecolor=LAND, linewidth=0.4)
-    else:
-        inset.plot(*middles(run.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
-    inset.plot(
-        *zone[:: len(zone) // 20_000 + 1].T, "s", color=OVERLAP, markersize=1.6, markeredgewidth=0
-    )
-    draw_shapes(
-        inset, shapely.box(*view), facecolor="none", edgecolor=VERMILION, linewidth=1, zorder=5
-    )
-    cartography.frame(inset, cartography.view_of(np.array([whole, view]), 0.01))
-    inset.set_anchor("SW")

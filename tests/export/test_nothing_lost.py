@@ -68,7 +68,7 @@ def test_a_save_stopped_after_any_move_leaves_the_earlier_result(tmp_path, monke
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(layers, "write_geopackage"), (layers, "write_raster"), (report, "save_figure")],
+    [(layers, "write_geopackage"), (layers, "write_raster"), (report, "write_figure")],
 )
 def test_a_failed_picture_does_not_cost_the_tables(tmp_path, monkeypatch, module, step):
     result = mine()

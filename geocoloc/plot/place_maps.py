@@ -1,0 +1,153 @@
+"""A finding's map: the whole study, and a panel for each place that carries its excess."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocoloc.errors import plural
+from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
+from geocoloc.plot.cartography import View
+from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
+from geocoloc.plot.rule_maps import RuleLayers
+from geocoloc.plot.study_maps import whole_view
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.record import RunRecord
+from geocoloc.results.rounding import digits_for, with_interval
+from geocoloc.results.sharing import cases_behind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 8
+# In inches.
+_GAP, _CAPTION = 0.08, 0.2
+
+
+def places_map(run: RunRecord, row: int, overlays: Overlays, figure: Figure) -> Figure:
+    """Fill a figure, keeping its width. The layout is by hand, which is exact and quick."""
+    layers, width = RuleLayers(run, row, overlays), figure.get_figwidth()
+    narrow = width < canvas.NARROW
+    places = layers.places[: 5 if narrow else _MOST_PANELS]
+    boxes = places if len(places) else layers.best_bounds()[None]
+    columns = 2 if narrow or len(boxes) in (1, 3) else 3
+    side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
+    title = canvas.wrapped(run.title(row), int(width * 8.2))
+    subtitle = canvas.wrapped(_subtitle(run, row, len(places)), int(width * 14.5), 5)
+    under_title = MARGIN + 0.2 * len(title.splitlines())
+    top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
+    bottom = top + (len(boxes) // columns + 1) * (side + _CAPTION + _GAP)
+
+    figure.set_layout_engine("none")
+    figure.set_figheight(height := bottom + 0.6)
+
+    def axes_at(left: float, down: float, across: float, tall: float) -> Axes:
+        return figure.add_axes(
+            (left / width, 1 - (down + tall) / height, across / width, tall / height)
+        )
+
+    line, column = np.divmod(np.arange(len(boxes) + 1), columns)
+    overview, *panels = (
+        axes_at(
+            MARGIN + n * (side + _GAP), top + _CAPTION + m * (side + _CAPTION + _GAP), side, side
+        )
+        for m, n in zip(line, column, strict=True)
+    )
+    views, entries = [layers.view_of(box) for box in boxes], dict[str, Entry]()
+    for number, (ax, box, view) in enumerate(zip(panels, boxes, views, strict=True), 1):
+        drawn = layers.draw(ax, view, small=True)[0]
+        # Circles for cases have a scale in each panel, so no one key fits them.
+        end = next((n for n, (symbol, _) in enumerate(drawn) if symbol is None), len(drawn))
+        entries = {entry[1]: entry for entry in drawn[:end]} | entries
+        named = layers.names_in(box)
+        _caption(ax, f"{number}  {_leading(named)}", side)
+        if len(named := named[named["weight"] > named["weight"].max() / 8]) > 1 and not narrow:
+            labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view, size=6.5)
+        cartography.frame(ax, view)
+        cartography.scale_bar(ax, view, run.sources.crs, SMALL - 2)
+    _draw_overview(overview, layers, views)
+    _caption(overview, "The whole study", side)
+
+    key_width = width - 2 * MARGIN if narrow else 2.3
+    if layers.zones is not None:
+        risk_key(axes_at(MARGIN, bottom + 0.02, key_width, 0.1), overlays)
+    left, down = (MARGIN, bottom + 0.52) if narrow else (key_width + 0.25, bottom - 0.04)
+    legend = canvas.legend(
+        overview, list(entries.values()), beside=False, ncols=2 if narrow else 3, borderaxespad=0,
+        loc="upper left", columnspacing=1, handlelength=1.6, fontsize=SMALL - 1.5,
+    )  # fmt: skip
+    needed = max(height, down + legend.get_window_extent().height / figure.dpi + MARGIN)
+    for ax in figure.axes:  # Make room for the legend, leaving all else as far from the top.
+        x, y, across, tall = ax.get_position(original=True).bounds
+        ax.set_position((x, 1 - (1 - y) * height / needed, across, tall * height / needed))
+    figure.set_figheight(needed)
+    legend.set_bbox_to_anchor((left / width, 1 - down / needed), figure.transFigure)
+    text: dict[str, Any] = {"va": "top", "parse_math": False}
+    figure.text(MARGIN / width, 1 - MARGIN / needed, title, size=11, weight="bold", c=INK, **text)
+    figure.text(MARGIN / width, 1 - under_title / needed, subtitle, size=SMALL, c=GREY, **text)
+    return figure
+
+
+def _subtitle(run: RunRecord, row: int, panels: int) -> str:
+    finding = run.findings.loc[run.finding_at(row)]
+    parts = [f"Evidence: {finding['evidence']}."]
+    cases = cases_behind(run)[row]
+    if cases >= SMALLEST_SHOWN and not np.isnan(finding["relative_risk"]):
+        sizes = finding[["relative_risk", "risk_low", "risk_high"]]
+        risk, low, high = with_interval(sizes, digits_for(cases))
+        upper = f"{high:g}" if np.isfinite(high) else "no limit"
+        parts.append(f"Relative risk {risk:g} (95% interval {low:g} to {upper}).")
+    if not panels:
+        parts.append(f"No single place has an excess with {SMALLEST_SHOWN} cases or more.")
+    elif finding["places"] > 1:
+        parts.append(f"{panels} of its {plural(finding['places'], 'place')}, the strongest first.")
+    return " ".join(parts)
+
+
+def _leading(named: pd.DataFrame) -> str:
+    """The name that stands for a place, with a second if it matters nearly as much."""
+    return ", ".join(named.index[named["weight"] > named["weight"].max() / 2][:2])
+
+
+def _caption(ax: Axes, text: str, inches: float) -> None:
+    fits = int(inches * (11.5 if text.isupper() else 14.5))
+    shown = text if len(text) <= fits else f"{text[: fits - 1].rstrip()}…"
+    ax.set_title(shown, loc="left", fontsize=SMALL, color=INK, pad=3.5, y=1, parse_math=False)
+
+
+def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
+    from matplotlib.patheffects import withStroke
+
+    run = layers.run
+    bounds = np.array(
+        [whole_view(run) if layers.zones is None else layers.zones.total_bounds, *views]
+    )
+    low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+    half = (high - low).max() * 0.53
+    view: View = (*((low + high) / 2 - half), *((low + high) / 2 + half))
+    draw_ground(ax, run, view, layers.overlays)
+    if layers.zones is not None:
+        draw_risk(ax, layers.zones, view, layers.overlays)
+    frames = shapely.box(*np.array(views).T)
+    cartography.draw_shapes(ax, frames, facecolor="none", edgecolor=INK, linewidth=0.8, zorder=5)
+    for number, (west, _, _, north) in enumerate(views, 1):
+        ax.text(
+            west,
+            north,
+            str(number),
+            ha="right" if west - view[0] > half / 10 else "left",
+            va="center",
+            size=SMALL,
+            weight="bold",
+            color=INK,
+            zorder=8,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+        )
+    cartography.frame(ax, view)
+    cartography.scale_bar(ax, view, run.sources.crs, SMALL - 2)
+    cartography.north_arrow(ax, view, run.sources.crs, (0.93, 0.91))

@@ -1,0 +1,228 @@
+"""Maps of one rule: where it matters most, and each place that carries a finding."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocoloc.core.arrays import Floats
+from geocoloc.core.crs import metres_per_unit
+from geocoloc.exposure.outlines import outlined
+from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
+from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
+from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key, zones_of
+from geocoloc.plot.study_maps import draw_cases, whole_view
+from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.record import RunRecord
+from geocoloc.results.risk_classes import steps_above_one
+from geocoloc.results.rounding import ENOUGH_FOR_TWO_DIGITS, p_rounded_up
+from geocoloc.results.sharing import shown_counts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS, _DASHES = "^sDvPX", ["-", (0, (4, 1.5)), (0, (1, 1.5)), "-."]
+# Neither red nor blue, which stand for risk.
+_OVER_RISK = ["#009e73", "#b8860b", "#7f7f7f", "#cc79a7"]
+_WIDEST_VIEW_IN_RADII = 14
+_ZONE = "#3b1f5c"
+_MOST_NAMED = 4
+
+
+class RuleLayers:
+    """One row's sources, buffers and exposure, ready to draw in any view."""
+
+    def __init__(self, run: RunRecord, row: int, overlays: Overlays) -> None:
+        self.run, self.overlays, self.features = run, overlays, run.features_in(row)
+        self.outcome = run.table.iloc[row].get("consequent")
+        self.zones, self.rule = zones_of(run, self.outcome), run.exposure(self.features)
+        self.sources = run.sources[run.sources["feature"].isin(self.features)]
+        self.outlines = geometry_of(outlined(self.sources))
+        spacing = run.settings.spacing / metres_per_unit(run.sources.crs)
+        indices, self.exposure = self.rule.on_grid(spacing)
+        self.xy = indices * spacing
+        self.radius = float(max(np.median(self.rule.shapes.records["radius"]), spacing))
+        self.people, self.excess = self._densities()
+        self.places = self._places(run.finding_at(row))
+
+    def view_of(self, bounds: Floats) -> View:
+        """A square round a place."""
+        low, high = bounds[:2], bounds[2:]
+        half = max((high - low).max() * 0.62, 1.3 * self.radius)
+        (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
+        return west, south, east, north
+
+    def best_bounds(self) -> Floats:
+        """The strongest place, or else the most excess in which a buffer can be made out."""
+        if len(self.places):
+            first: Floats = self.places[0]
+            return first
+        weight = self.exposure * self.people * (self.excess.clip(0) + 0.01)
+        cell = np.floor(self.xy / (_WIDEST_VIEW_IN_RADII * self.radius / 4)) @ [1, 1j]
+        by_cell = pd.Series(weight).groupby(pd.factorize(cell)[0]).sum().set_axis(pd.unique(cell))
+        windows = pd.concat(
+            by_cell.set_axis(by_cell.index - east - 1j * north) for east, north in np.ndindex(4, 4)
+        )
+        codes, corners = pd.factorize(windows.index.to_numpy())
+        offset = cell - corners[np.bincount(codes, windows).argmax()]
+        weight *= np.isin(offset.real, range(4)) & np.isin(offset.imag, range(4))
+        # An outlying sliver must not widen the view.
+        low, high = (
+            np.quantile(self.xy, share, axis=0, weights=weight, method="inverted_cdf")
+            for share in (0.03, 0.97)
+        )
+        bounds: Floats = np.r_[low - self.radius / 2, high + self.radius / 2]
+        return bounds
+
+    def within(self, bounds: Floats | View) -> Floats:
+        """The exposure at each grid point, or 0 outside these bounds."""
+        inside = ((self.xy >= bounds[:2]) & (self.xy <= bounds[2:])).all(axis=1)
+        return np.where(inside, self.exposure, 0)
+
+    def names_in(self, bounds: Floats | View) -> pd.DataFrame:
+        """The names in these bounds, first those where most people are exposed."""
+        if self.run.names is None:
+            return pd.DataFrame(columns=["weight", "x", "y"])
+        weight = self.within(bounds) * self.people
+        xy = self.xy[weight > 0]
+        named = labels.names_at(self.run.names, self.features, xy, weight[weight > 0], np.inf)
+        return named[:_MOST_NAMED]
+
+    def draw(self, ax: Axes, view: View, *, small: bool = False) -> tuple[list[Entry], object]:
+        """Draw a view. Returns the legend, and the image of exposure if it has one."""
+        run, image = self.run, None
+        entries = draw_ground(ax, run, view, self.overlays)
+        across = 128 if small else 384
+        product = cartography.surface(*self.rule, view, across).prod(axis=0)
+        if self.zones is None:
+            fading = canvas.fading(OVERLAP, 0.85)
+            highest = max(product.max(), 1e-12)
+            image = cartography.draw_image(
+                ax, product, view, cmap=fading, vmin=0, vmax=highest, zorder=2
+            )
+        else:
+            entries = draw_risk(ax, self.zones, view, self.overlays)
+        entries += self._draw_buffers(ax, view, 0.7 if small else 1.0)
+        if self.zones is not None:
+            level = float(f"{self.exposure.max() / 2:.1g}")
+            if product.max() > level:
+                x, y = (np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1))
+                ax.contour(
+                    x, y, product, [level], colors=INK, linewidths=0.8, linestyles=":", zorder=4
+                )
+            ring = canvas.swatch(facecolor="none", edgecolor=INK, linewidth=0.8, linestyle=":")
+            entries.append((ring, f"exposure over {level:g}"))
+        if self.outcome is not None and (self.zones is None or self.overlays.cases is not None):
+            entries += draw_cases(ax, run, self.outcome, self.overlays.cases, view)
+        return entries, image
+
+    def _draw_buffers(self, ax: Axes, view: View, scale: float) -> list[Entry]:
+        entries: list[Entry] = []
+        colours = COLOURS if self.zones is None else _OVER_RISK
+        zone = shapely.box(*view).buffer(view[2] - view[0])
+        for n, name in enumerate(self.features):
+            rows = (self.sources["feature"] == name).to_numpy() & in_view(self.outlines, view)
+            colour = colours[n % len(colours)]
+            style = {
+                "facecolor": canvas.tint(colour, 0.07) if self.zones is None else "none",
+                "edgecolor": _ZONE if len(self.features) == 1 else colour,
+                "linewidth": scale * (1.5 if len(self.features) == 1 else 1.0),
+                "linestyle": _DASHES[n % len(_DASHES)],
+            }
+            draw_shapes(ax, union := shapely.union_all(self.outlines[rows]), zorder=3, **style)
+            zone = zone.intersection(union)
+            marker, size = _MARKERS[n % len(_MARKERS)], scale * max(7.5 - 2 * n, 3)
+            symbol = cartography.draw_sources(
+                ax, geometry_of(self.sources)[rows], colour, marker, size
+            )
+            entries.append(((canvas.swatch(**style), symbol), name))
+        if len(self.features) > 1:
+            style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": 2.2 * scale}
+            draw_shapes(ax, zone, zorder=3.2, **style)
+            entries.append((canvas.swatch(**style), "where all overlap"))
+        return entries
+
+    def _places(self, finding: int | None) -> Floats:
+        """The bounds of a finding's places that carry its excess, the strongest first."""
+        if self.run.evidence is None or finding is None:
+            return np.empty((0, 4))
+        places = self.run.evidence.places.query(f"finding == {finding}")
+        bounds: Floats = shapely.bounds(geometry_of(places))
+        # To pick out a place with fewer cases would say that one lives there.
+        least = SMALLEST_SHOWN * np.array([self.within(each).max() for each in bounds])
+        bounds = bounds[places["observed"] >= np.maximum(places["expected"], least)]
+        # A place can be above its own background, and yet below the null.
+        raised = [self.within(each) @ (self.people * self.excess) >= 0 for each in bounds[1:]]
+        bounds = bounds[[True, *raised][: len(bounds)]]
+        return bounds
+
+    def _densities(self) -> tuple[Floats, Floats]:
+        """Cases to a unit of area, and steps of risk above 1, at each grid point.
+
+        They come from what is shown anyway, so that the choice of view gives nothing away.
+        """
+        density, excess = np.zeros((2, len(self.xy)))
+        if (counts := shown_counts(self.run)) is not None:
+            areas = counts[counts["outcome"] == self.outcome]
+            tree = shapely.STRtree(shapely.points(self.xy))
+            area, point = tree.query(geometry_of(areas), predicate="intersects")
+            density[point] = (areas["cases"] / areas.area).to_numpy()[area]
+            if self.zones is not None:
+                excess[point] = steps_above_one(areas["risk"])[area]
+        return density + (0.05 * density.mean() or 1.0), excess
+
+
+def rule_map(run: RunRecord, row: int, overlays: Overlays, ax: Axes | None) -> Axes:
+    """One row of the table, zoomed to where it matters most."""
+    layers, ax = RuleLayers(run, row, overlays), canvas.axes(ax, MAP_SIZE)
+    view = layers.view_of(layers.best_bounds())
+    entries, image = layers.draw(ax, view)
+    if image is None:
+        risk_key(cartography.key_axes(ax), overlays)
+    else:
+        what = "of presence" if len(layers.features) == 1 else "that all are present"
+        cartography.colour_bar(ax, image, f"Probability {what}")
+    named = layers.names_in(view)
+    labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)
+    canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
+    seen = layers.within(view).sum() / layers.exposure.sum()
+    part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
+    canvas.entitle(ax, run.title(row), _standing(run, row) + part)
+    cartography.finish(ax, view, run.sources.crs)
+    _draw_locator(ax, run, layers.xy, view)
+    return ax
+
+
+def _standing(run: RunRecord, row: int) -> str:
+    """In round figures, since maps get published."""
+    values, alpha = run.table.iloc[row], run.settings.alpha
+    standing = "Significant" if values["significant"] else "Not significant"
+    if run.settings.method == "paper":
+        return f"{standing} without correction."
+    ratio = f"ratio {values['ratio']:.1f}, " * bool(values["observed"] >= ENOUGH_FOR_TWO_DIGITS)
+    p = p_rounded_up(values["p_adjusted"], alpha)
+    return f"{standing}: {ratio}adjusted p {'≤' if p <= alpha else '≈'} {p:g}."
+
+
+def _draw_locator(ax: Axes, run: RunRecord, zone: Floats, view: View) -> None:
+    corner = (0.74, 0.02, 0.24, 0.24) if canvas.is_narrow(ax) else (1.03, 0, 0.3, 0.3)
+    inset, whole = ax.inset_axes(corner, zorder=15), whole_view(run)
+    if run.backdrop is not None:
+        land = cartography.generalised(geometry_of(run.backdrop), whole)
+        draw_shapes(inset, land, facecolor=PALE, edgecolor=PALE, linewidth=1.2)
+        draw_shapes(inset, land, facecolor=LAND, edgecolor=LAND, linewidth=0.4)
+    else:
+        inset.plot(*middles(run.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
+    inset.plot(
+        *zone[:: len(zone) // 2000 + 1].T, "s", color=OVERLAP, markersize=1.6, markeredgewidth=0
+    )
+    draw_shapes(
+        inset, shapely.box(*view), facecolor="none", edgecolor=VERMILION, linewidth=1, zorder=5
+    )
+    cartography.frame(inset, cartography.view_of(np.array([whole, view]), 0.01))
+    inset.set_anchor("SW")
