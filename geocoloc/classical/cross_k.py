@@ -10,8 +10,8 @@ import shapely
 
 from geocoloc.classical.pairs import CORRECTIONS, MOST_WEIGHT, PairCounter, is_rectangle
 from geocoloc.classical.points import MarkedPoints, marked, named_points
-from geocoloc.classical.significance import SIMULATED_VALUES, Plan, global_envelope, planned
-from geocoloc.core import units
+from geocoloc.classical.significance import Plan, global_envelope, planned
+from geocoloc.core import limits, units
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import CRSLike, is_planar, metres_per_unit
 from geocoloc.core.notes import gathering, note
@@ -110,7 +110,7 @@ def cross_k(
         table = pd.DataFrame({"distance": asked, "k": (counts[row] - selves) * per_pair})
         if plan:
             size = plan.simulations * len(rising)
-            SIMULATED_VALUES.check(size, "The envelope needs", "Give fewer `distances`.")
+            limits.SIMULATED_VALUES.check(size, "The envelope needs", "Give fewer `distances`.")
             draws = (
                 _relabelled(pattern, first, second, plan)
                 if randomize == "labels"

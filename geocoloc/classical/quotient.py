@@ -10,7 +10,8 @@ from scipy import sparse
 
 from geocoloc.classical.neighbours import Neighbours, nearest
 from geocoloc.classical.points import ROUNDING, MarkedPoints, marked, named_points
-from geocoloc.classical.significance import SIMULATED_VALUES, Plan, max_t, planned, two_sided
+from geocoloc.classical.significance import Plan, max_t, planned, two_sided
+from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.crs import CRSLike
 from geocoloc.core.notes import gathering, note
@@ -129,7 +130,7 @@ def _note_shared_places(near: Neighbours) -> None:
 def _global(
     pattern: MarkedPoints, near: Neighbours, first: Ints, second: Ints, plan: Plan
 ) -> dict[str, Floats]:
-    SIMULATED_VALUES.check(
+    limits.SIMULATED_VALUES.check(
         plan.simulations * len(first), "The test needs", "Give `pair`, or keep fewer features."
     )
     points, totals = len(pattern.label), pattern.totals

@@ -11,8 +11,6 @@ from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError, whole_number
 
-SIMULATED_VALUES = limits.Limit("GEOCOLOC_MAX_SIMULATED_VALUES", 20_000_000, "simulated values")
-
 
 @dataclass(frozen=True)
 class Plan:
