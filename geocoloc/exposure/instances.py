@@ -110,7 +110,8 @@ def users_columns(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         if (found := re.fullmatch(r"(.+)_input_*", str(column))) and found[1].lower() in COLUMNS
     }
     hidden = instances.drop(columns=[name.lower() for name in renamed])
-    return hidden.assign(**{name: instances[column] for name, column in renamed.items()})
+    theirs = hidden.assign(**{name: instances[column] for name, column in renamed.items()})
+    return with_origin(theirs, added=[*(set(COLUMNS) - set(renamed)), *renamed.values()])
 
 
 def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> gpd.GeoDataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 from geocoloc.core.arrays import Floats, Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural, suggestion
-from geocoloc.reading.origin import name_of, rows_text
+from geocoloc.reading.origin import name_of, origin, rows_text
 
 Where = Mapping[str, object]
 
@@ -85,7 +85,8 @@ def find_column(table: pd.DataFrame, wanted: str, setting: str) -> str:
         raise InputError(f"{setting} must be the name of a column, not a {type(wanted).__name__}.")
     column = optional_column(table, [wanted])
     if column is None:
-        headings = [str(heading) for heading in table.columns if heading != "geometry"]
+        ours = {"geometry", *origin(table).get("added", [])}
+        headings = [str(heading) for heading in table.columns if heading not in ours]
         raise InputError(
             f"{name_of(table)} has no column {wanted!r} for `{setting}`. Its columns are "
             f"{listing(headings, most=40) or 'none'}.{suggestion(wanted, headings)}"

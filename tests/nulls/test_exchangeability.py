@@ -255,6 +255,8 @@ def test_a_column_named_like_ours_is_still_the_users():
         for table, column in ((rows, "Count"), (rows.rename(columns={"Count": "people"}), "people"))
     )
     assert named["expected"].tolist() == plain["expected"].tolist()
+    with refused("Its columns are 'n', 'Count'\\."):
+        mine(planar(rows, name="ill", radius=1, count="n"), null=gcl.nulls.Areas("people"))
 
 
 @pytest.mark.parametrize("heading", ["count", "kids", "anything"])
