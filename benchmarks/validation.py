@@ -28,7 +28,7 @@ def mine_province(seed, relative_risk):
     )
     homes = gcl.buffer(province.cases, name="cancer", radius="2 km")
     null = gcl.nulls.Population(province.municipalities, "children", urban="urban")
-    options = {"null": null, "spacing": "1 km", "seed": seed, "progress": False}
+    options = {"null": null, "spacing": "1 km", "seed": seed, "placebos": 0, "progress": False}
     tables = {
         method: gcl.mine_rules(plumes, homes, **METHODS[method], **options).rules
         for method in METHODS

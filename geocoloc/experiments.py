@@ -82,6 +82,7 @@ def seven_chemicals(*, datasets: int = 100, seed: int = 0) -> pd.DataFrame:
                     randomize=randomize,
                     seed=int(each),
                     keep_simulations=0,
+                    placebos=0,
                     progress=False,
                 )
             runs.append(result.rules.assign(method=method))

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import QhullError
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.evidence.curvature import FLAT, Curvature, Field
@@ -77,15 +78,18 @@ class Background:
     coefficients: Floats
 
     @classmethod
-    def fit(cls, units: Units) -> Self:
-        """The fitted background of a null's units. It raises `NoFit` if there can be none."""
+    def unfitted(cls, units: Units) -> Self:
+        """The background of a null's units, at a guess. It raises `NoFit` if there can be none."""
         cell, centres = cells_of(units)
         if len(centres) < FEWEST_CELLS:
             raise NoFit(
                 f"it needs about {FEWEST_CELLS} areas, or cases at as many places, to learn how "
                 "the map varies"
             )
-        field = Field(cell, units.stratum, neighbours_of(centres))
+        try:
+            field = Field(cell, units.stratum, neighbours_of(centres))
+        except QhullError:
+            raise NoFit("its areas cannot be joined into a network of neighbours") from None
         terms = units.covariates.shape[1]
         return cls(
             Likelihood(units.cases, units.people),
@@ -97,7 +101,7 @@ class Background:
             np.empty((len(cell), 0)),
             np.array([0.15, 0.1]),
             np.zeros(field.size + terms),
-        ).with_best_spread()
+        )
 
     def with_dose(self, dose: Floats) -> Self:
         """The model with one more dose, fitted at the same variances."""
@@ -174,8 +178,13 @@ class Background:
     def curvature(self) -> Curvature:
         weight, log_risks = self._moments[2], self.coefficients[self._ends[1] :]
         slopes = np.exp(log_risks) * self.doses / (1 + np.expm1(log_risks) * self.doses)
-        factor = self.field.factor(weight, self.spread)
-        return Curvature(self.field, factor, weight, np.hstack([self.terms, slopes]), self.ridge)
+        try:
+            factor = self.field.factor(weight, self.spread)
+            return Curvature(
+                self.field, factor, weight, np.hstack([self.terms, slopes]), self.ridge
+            )
+        except np.linalg.LinAlgError:
+            raise NoFit("its equations have no single solution") from None
 
     def residuals(self, noise: Floats, rng: np.random.Generator) -> Floats:
         """What fitting would leave of columns of noise in the counts. Their covariance is P."""
@@ -203,13 +212,8 @@ class Background:
         """Fisher scoring, halving any step that does not gain."""
         model = self
         for _ in range(_MOST_STEPS):
-            try:
-                gradient = (
-                    model.curvature.totals(self.likelihood.cases - model.mean) - model._penalty
-                )
-                step = model.curvature.solve(gradient)
-            except np.linalg.LinAlgError:
-                break
+            gradient = model.curvature.totals(self.likelihood.cases - model.mean) - model._penalty
+            step = model.curvature.solve(gradient)
             if gradient @ step < tolerance:
                 return model
             step /= max(1.0, np.abs(step[self._ends[1] :]).max(initial=0) / 1.5)

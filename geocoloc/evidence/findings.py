@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Bools, Floats
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner
 from geocoloc.evidence import grades
@@ -44,18 +44,19 @@ class Finding:
     bands: pd.DataFrame | None = None  # By level of exposure.
 
 
-def find(
-    runner: Runner, models: Models, significant: Bools, first: tuple[int, int]
-) -> list[Finding]:
-    """The findings among the significant rules, which are marked by outcome and candidate.
+def find(runner: Runner, models: Models, rank: Ints) -> list[Finding]:
+    """The findings among the significant rules.
 
-    Without a background there is only the `first` rule of the table, with no grade.
+    `rank` has each one's place in the table, by outcome and candidate, and −1 for other rules. An
+    outcome with no background gives only its first rule, with no grade.
     """
     findings: list[Finding] = []
+    fitted: list[int] = []
     try:
         search = Search(runner, models)
-        while len(findings) < MOST_FINDINGS and (finding := search.next(significant, findings)):
+        while len(findings) < MOST_FINDINGS and (finding := search.next(rank >= 0, findings)):
             findings.append(finding)
+            fitted = search.outcomes
     except NoFit as reason:
         what = "no further finding was sought" if findings else "no finding has a grade or a size"
         note(f"The background could not be fitted, so {what}: {reason}.")
@@ -63,7 +64,11 @@ def find(
         note(
             f"The search stopped at {MOST_FINDINGS} findings. So many suggest a missing covariate."
         )
-    return findings or [Finding(*first)]
+    return findings + [
+        Finding(int(np.where(ranks >= 0, ranks, np.inf).argmin()), outcome)
+        for outcome, ranks in enumerate(rank)
+        if outcome not in fitted and (ranks >= 0).any()
+    ]
 
 
 class Search:
@@ -73,16 +78,11 @@ class Search:
         engine = self._engine = runner.engine
         self._models, self._members = models, engine.candidates.members
         self._tree = engine.candidates.tree(np.arange(len(self._members)))
-        backgrounds = [models.background(outcome) for outcome in range(engine.outcomes)]
-        self._scorers = [
-            Scorer(background, UnitGrid.of(units, engine), engine, outcome)
-            for outcome, (background, units) in enumerate(
-                zip(backgrounds, models.units, strict=True)
-            )
-        ]
-        self._reference = simulate_reference(runner, self._scorers, self._tree)
+        self._scorers = _scorers(runner, models)
+        self.outcomes, scorers = list(self._scorers), list(self._scorers.values())
+        self._reference = simulate_reference(runner, scorers, self._tree)
         self._placebos = grades.PlaceboTests(
-            runner, self._scorers, [units.expected for units in models.units]
+            runner, scorers, [models.units[each].expected for each in self.outcomes]
         )
 
     def next(self, significant: Bools, earlier: list[Finding]) -> Finding | None:
@@ -90,16 +90,18 @@ class Search:
         engine, open_rules = self._engine, significant.copy()
         for each in earlier:
             open_rules[each.outcome, each.rule] = False
-        leaders = [self._leader(scorer, open_rules[scorer.outcome]) for scorer in self._scorers]
-        outcome = int(np.argmax([score for score, _ in leaders]))
+        leaders = {n: self._leader(scorer, open_rules[n]) for n, scorer in self._scorers.items()}
+        outcome = max(leaders, key=lambda n: leaders[n][0])
         (score, leader), scorer = leaders[outcome], self._scorers[outcome]
-        if earlier and not self._stands_out(score):
+        if leader < 0 or (earlier and not self._stands_out(score)):
             return None
         model = with_effect(scorer.background, self._dose(outcome, leader))
         rivals = self._rivals(scorer, model, leader)
         rule = self._choose(scorer, rivals[open_rules[outcome, rivals["rule"]]], leader, score)
         if rule != leader:
             model = with_effect(scorer.background, self._dose(outcome, rule))
+        if earlier and model.coefficients[-1] < 0:  # It only bends an earlier finding's curve.
+            return None
         finding = self._tested(rule, outcome, earlier)
         places = places_of(engine, scorer, self._members[rule])
         alternatives = about_as_good(rivals, rule)
@@ -107,8 +109,9 @@ class Search:
             "p_synergy": self._synergy(scorer.background, model, outcome, rule),
             "p_without_top_place": float(self._reference.p_value(places.score_without_top)),
         }
-        self._scorers = list(self._scorers)
-        self._scorers[outcome] = Scorer(model, scorer.grid, engine, outcome)
+        # The exposure that was scored goes in too, so that no part of this excess is found again.
+        scored = scorer.grid.exposures(engine.cover, self._members[[rule]])
+        self._scorers[outcome] = Scorer(model.with_terms(scored), scorer.grid, engine, outcome)
         return replace(
             finding,
             size=relative_risk(model),
@@ -121,11 +124,11 @@ class Search:
     def grade(self, rule: int, outcome: int) -> int:
         """A significant rule's grade alone, so that a test which it fails is the last."""
         members, alpha = self._members[rule], self._engine.settings.alpha
-        score = float(self._scorers[outcome].of_rules(self._engine.cover, members[None])[0])
+        score = float(self._scorer(outcome).of_rules(self._engine.cover, members[None])[0])
         if not self._stands_out(score):
             return 0
         for grade, kind in enumerate(grades.KINDS):
-            highest = self._placebos.highest(kind, self._scorers, members, score, "")
+            highest = self._placebos.highest(kind, list(self._scorers.values()), members, score, "")
             if not grades.placebo_p_value(highest, score) <= alpha:
                 return grade
         return len(grades.KINDS)
@@ -133,7 +136,7 @@ class Search:
     def _tested(self, rule: int, outcome: int, earlier: list[Finding]) -> Finding:
         """A significant rule's tests against the backgrounds as they stand, and its grade."""
         members = self._members[rule]
-        score = float(self._scorers[outcome].of_rules(self._engine.cover, members[None])[0])
+        score = float(self._scorer(outcome).of_rules(self._engine.cover, members[None])[0])
         ceiling = earlier[-1].grade if earlier else len(grades.GRADES) - 1
         label = f", finding {len(earlier) + 1}" if earlier else ""
         placebos = {}
@@ -141,7 +144,9 @@ class Search:
             if earns > ceiling and len(earlier[-1].placebos[kind]):  # No grade is at stake.
                 placebos[kind] = earlier[-1].placebos[kind]
             else:
-                placebos[kind] = self._placebos.highest(kind, self._scorers, members, score, label)
+                placebos[kind] = self._placebos.highest(
+                    kind, list(self._scorers.values()), members, score, label
+                )
         p_values = {"p_background": float(self._reference.p_value(score))}
         p_values |= {
             f"p_{kind}": grades.placebo_p_value(placebos[kind], score) for kind in placebos
@@ -151,7 +156,7 @@ class Search:
 
     def alternatives(self, rule: int, outcome: int) -> pd.DataFrame:
         """Any rule, and those that fit about as well as it does, or better."""
-        scorer = self._scorers[outcome]
+        scorer = self._scorer(outcome)
         model = with_effect(scorer.background, self._dose(outcome, rule))
         return about_as_good(self._rivals(scorer, model, rule), rule)
 
@@ -191,6 +196,10 @@ class Search:
             replace(background, spread=model.spread), partial(self._models.dose, outcome), members
         )
 
+    def _scorer(self, outcome: int) -> Scorer:
+        self._models.background(outcome)  # It says why, if there is none.
+        return self._scorers[outcome]
+
     def _stands_out(self, scores: Floats | float) -> Bools:
         return self._reference.p_value(scores) <= self._engine.settings.alpha
 
@@ -201,6 +210,26 @@ class Search:
 
     def _dose(self, outcome: int, rule: int) -> Floats:
         return self._models.dose(outcome, self._members[rule])
+
+
+def _scorers(runner: Runner, models: Models) -> dict[int, Scorer]:
+    """By outcome. One that is too rare for a background does not cost the others theirs."""
+    engine, scorers, failures = runner.engine, {}, {}
+    assert engine.cases is not None
+    for outcome, name in enumerate(engine.cases.null.cases.outcomes):
+        try:
+            background = models.background(outcome, runner)
+        except NoFit as reason:
+            failures[name] = reason
+        else:
+            scorers[outcome] = Scorer(
+                background, UnitGrid.of(models.units[outcome], engine), engine, outcome
+            )
+    for name, failure in failures.items():
+        if not scorers:
+            raise failure
+        note(f"The background could not be fitted for {name!r}, so it has no grade: {failure}.")
+    return scorers
 
 
 def about_as_good(rivals: pd.DataFrame, rule: int) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """A study's units, their exposure and their backgrounds, each made when it is first needed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import Engine, Stream, stream
 from geocoloc.evidence.background import Background
 from geocoloc.grid.rule_exposure import ExposureTable, Quadrature
@@ -43,10 +45,17 @@ class Models:
             self._units = [units.in_order(KDTree(units.xy).indices) for units in tables]
         return self._units
 
-    def background(self, outcome: int) -> Background:
-        """An outcome's background, with no source in it."""
+    def background(self, outcome: int, runner: Runner | None = None) -> Background:
+        """An outcome's background, with no source in it. A runner's checkpoint keeps the fit."""
         if outcome not in self._backgrounds:
-            self._backgrounds[outcome] = Background.fit(self.units[outcome])
+            start = Background.unfitted(self.units[outcome])
+
+            def fit() -> State:
+                model = start.with_best_spread()
+                return model.spread, model.coefficients
+
+            spread, coefficients = fit() if runner is None else runner.once("Background", fit)
+            self._backgrounds[outcome] = replace(start, spread=spread, coefficients=coefficients)
         return self._backgrounds[outcome]
 
     def dose(self, outcome: int, rule: Sequence[int] | Ints, power: float = 1.0) -> Floats:

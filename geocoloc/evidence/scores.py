@@ -119,7 +119,7 @@ def leading(values: Floats, most: int) -> Ints:
 class Reference(NamedTuple):
     """What the real inventory's rules do under the background alone."""
 
-    variance: Floats  # Estimated, shaped (outcomes, rules).
+    variance: dict[int, Floats]  # Each rule's estimate, by outcome.
     highest: Floats  # Of each simulation, over all rules and outcomes.
 
     def p_value(self, scores: Floats | float) -> Floats:
@@ -157,7 +157,9 @@ def simulate_reference(runner: Runner, scorers: list[Scorer], tree: Tree) -> Ref
         (np.zeros(0),),
         lambda state, batch, answer: (np.append(state[0], answer),),
     )
-    return Reference(variance, highest)
+    return Reference(
+        {each.outcome: row for each, row in zip(scorers, variance, strict=True)}, highest
+    )
 
 
 def _probe(engine: Engine, batch: range, context: tuple[list[Scorer], Tree]) -> Floats:

@@ -122,9 +122,8 @@ def _weigh(
     findings = []
     if table["significant"].any():
         runner.engine.forget()
-        rule, outcome = np.argwhere(row_of == 0)[0].tolist()
-        significant = np.append(table["significant"], False)[row_of.T]
-        findings = find(runner, models, significant, (rule, outcome))
+        significant = np.append(table["significant"], False)[row_of]
+        findings = find(runner, models, np.where(significant, row_of, -1).T)
     return evidence_tables(findings, table, row_of, design.sources.crs)
 
 

@@ -34,7 +34,9 @@ def drifting(xy):
 def homes(rng, count, risk):
     xy = rng.uniform(0, SIDE, (60_000, 2))
     weight = risk(xy)
-    return xy[rng.choice(len(xy), count, replace=False, p=weight / weight.sum())]
+    # Nudged, so that no two share a home.
+    chosen = xy[rng.choice(len(xy), count, p=weight / weight.sum())]
+    return (chosen + rng.normal(0, 0.01, (count, 2))).clip(0, SIDE - 1e-9)
 
 
 def anywhere(rng, cases):

@@ -91,7 +91,7 @@ def fitted(request):
         np.arange(ROWS),
         np.zeros(ROWS),
     )
-    return Background.fit(units), Twin(units)
+    return Background.unfitted(units).with_best_spread(), Twin(units)
 
 
 def test_the_variances_maximise_the_marginal_likelihood(fitted):

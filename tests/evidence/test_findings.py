@@ -75,6 +75,30 @@ def test_outcomes_are_corrected_together_and_keep_their_own_backgrounds():
     assert result.relative_risk("A + B", outcome="x")["risk_high"] < 3
 
 
+def test_an_outcome_too_rare_for_a_background_does_not_cost_the_others_their_grades():
+    rng = np.random.default_rng(0)
+    common, null = scenes.cases_and_null("region", scenes.homes(rng, 900, raised("AB", 9)), rng)
+    rare = planar(points(scenes.homes(rng, 4, raised("CD", 1e6))), name="rare", radius=1)
+    result = scenes.mine([common, rare], null, placebos=19)
+    assert result.findings[["consequent", "evidence"]].to_numpy().tolist() == [
+        ["ill", "features"],
+        ["rare", "excess"],
+    ]
+    assert "could not be fitted for 'rare'" in " ".join(result.notes)
+
+
+def test_one_effect_is_one_finding_though_nobody_lives_in_the_buffers():
+    cases, null = scenes.cases_and_null(
+        "controls",
+        scenes.homes(np.random.default_rng(0), 900, raised("A", 6)),
+        np.random.default_rng(1),
+    )
+    result = scenes.mine(
+        cases.assign(radius=3.0), null, scenes.SOURCES.assign(radius=0.7), placebos=0
+    )
+    assert result.findings["antecedent"].tolist() == ["A"]
+
+
 def test_the_core_of_one_plume_is_no_synergy():
     twins = pd.concat(
         [scenes.SOURCES, scenes.SOURCES.query("feature == 'A'").assign(feature="twin")]

@@ -27,6 +27,7 @@ def mine(sources=None, cases=None, **options):
         "region": SQUARE,
         "seed": 1,
         "simulations": 199,
+        "placebos": 0,
         "progress": False,
     } | options
     return gcl.mine_rules(

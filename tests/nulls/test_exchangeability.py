@@ -177,6 +177,7 @@ def mine(cases, **options):
         "simulations": 19,
         "seed": 1,
         "max_size": 1,
+        "placebos": 0,
         "progress": False,
     } | options
     return gcl.mine_rules(PROBES, cases, **options)

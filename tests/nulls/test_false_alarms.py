@@ -93,7 +93,7 @@ def alarms_of(make, folder):
     for seed in range(STUDIES):
         cases, null = make(np.random.default_rng([1, seed]), folder)
         alarms.append(
-            gcl.mine_rules(SOURCES, cases, null=null, seed=seed, **OPTIONS)
+            gcl.mine_rules(SOURCES, cases, null=null, seed=seed, placebos=0, **OPTIONS)
             .rules["significant"]
             .any()
         )
