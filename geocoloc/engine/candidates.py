@@ -1,8 +1,8 @@
 """The combinations of features to test, kept as a tree in which a child adds one feature."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,11 @@ class Candidates:
 
     members: Ints
     parent: Ints
-    features: int
+    variant_of: Ints  # By label. The radii of one feature share a number, and are never joined.
+
+    @property
+    def features(self) -> int:
+        return len(self.variant_of)
 
     @property
     def size(self) -> Ints:
@@ -65,38 +69,48 @@ def is_combination(members: Ints, features: Sequence[int] | Ints) -> Bools:
     return exact
 
 
-def combinations(features: int, smallest: int, largest: int) -> int:
-    """How many sets of these sizes can be made."""
-    return sum(math.comb(features, size) for size in range(smallest, min(largest, features) + 1))
+def combinations(features: int, smallest: int, largest: int, variant_of: Ints | None = None) -> int:
+    """How many sets of these sizes can be made, with at most one variant of each feature."""
+    ways = [1] + [0] * min(largest, features)
+    for variants in np.bincount(_numbered(features, variant_of)).tolist():
+        ways = [1, *(own + fewer * variants for fewer, own in pairwise(ways))]
+    return sum(ways[smallest:])
 
 
-def every_candidate(features: int, max_size: int) -> Candidates:
+def _numbered(features: int, variant_of: Ints | None) -> Ints:
+    return np.arange(features) if variant_of is None else variant_of
+
+
+def every_candidate(features: int, max_size: int, variant_of: Ints | None = None) -> Candidates:
     """All combinations, whether they occur or not."""
     limits.CANDIDATES.check(
-        min(combinations(features, 1, max_size), 10**300), "The study has", _SMALLER
+        min(combinations(features, 1, max_size, variant_of), 10**300), "The study has", _SMALLER
     )
-    return _enumerate(
-        np.array([0, features]), np.arange(features), np.ones(features, int), features, max_size, 1
-    )
+    start, labels, masks = np.array([0, features]), np.arange(features), np.ones(features, int)
+    return _enumerate(start, labels, masks, _numbered(features, variant_of), max_size, 1)
 
 
-def occurring_candidates(cover: Cover, features: int, max_size: int, outcomes: int) -> Candidates:
+def occurring_candidates(
+    cover: Cover, features: int, max_size: int, outcomes: int, variant_of: Ints | None = None
+) -> Candidates:
     """The combinations that meet at some grid point."""
-    at_one_point = combinations(_most_at_one_point(cover.start, cover.masks), 1, max_size)
+    variant_of = _numbered(features, variant_of)
+    most = _most_at_one_point(cover.start, variant_of[cover.labels], cover.masks, features)
+    at_one_point = combinations(most, 1, max_size)
     limits.CANDIDATES.check(
         min(at_one_point * outcomes, 10**300), "The study has at least", _SMALLER
     )
-    return _enumerate(cover.start, cover.labels, cover.masks, features, max_size, outcomes)
+    return _enumerate(cover.start, cover.labels, cover.masks, variant_of, max_size, outcomes)
 
 
 def _enumerate(
-    start: Ints, labels: Ints, masks: Ints, features: int, max_size: int, outcomes: int
+    start: Ints, labels: Ints, masks: Ints, variant_of: Ints, max_size: int, outcomes: int
 ) -> Candidates:
     blocks = np.argsort(labels, kind="stable")
     ends = np.repeat(start[1:], np.diff(start))
     most = limits.CANDIDATES.value // outcomes
     parent, feature, size = _walk(
-        blocks, ends, labels, masks, features, min(max_size, features), most
+        blocks, ends, labels, masks, variant_of, min(max_size, len(variant_of)), most
     )
     limits.CANDIDATES.check(len(parent) * outcomes, "The study has at least", _SMALLER)
 
@@ -111,28 +125,31 @@ def _enumerate(
         members[rows, :depth] = members[tree_parent[rows], :depth]
         members[rows, depth] = feature[level]
         placed += len(level)
-    return Candidates(members, tree_parent, features)
+    return Candidates(members, tree_parent, variant_of)
 
 
 @kernel
-def _most_at_one_point(start: Ints, masks: Ints) -> int:
-    most = 0
+def _most_at_one_point(start: Ints, features: Ints, masks: Ints, count: int) -> int:
+    most, seen = 0, np.full(count, -1)
     for tile in range(len(start) - 1):
         if start[tile + 1] - start[tile] > most:
             for bit in range(64):
                 present = 0
                 for block in range(start[tile], start[tile + 1]):
-                    present += masks[block] >> bit & 1
+                    if masks[block] >> bit & 1 and seen[features[block]] != tile * 64 + bit:
+                        seen[features[block]] = tile * 64 + bit
+                        present += 1
                 most = max(most, present)
     return most
 
 
 @kernel
 def _walk(
-    blocks: Ints, ends: Ints, labels: Ints, masks: Ints, features: int, max_size: int, most: int
+    blocks: Ints, ends: Ints, labels: Ints, masks: Ints, variant_of: Ints, max_size: int, most: int
 ) -> tuple[Ints, Ints, Ints]:
     """The parent, feature and size of each combination. It stops soon after `most` are found."""
     parents, added, sizes = [0][:0], [0][:0], [0][:0]
+    features, path = len(variant_of), np.empty(max_size, np.int64)
     known = {0: 0}
     known.clear()
     stack = [(0, 0, 0, 0)][:0]
@@ -146,7 +163,11 @@ def _walk(
                 added.append(labels[block])
                 sizes.append(size)
             if size < max_size:
+                path[size - 1] = variant_of[labels[block]]
                 for later in range(block + 1, ends[block]):
-                    if mask & masks[later]:
+                    joins = mask & masks[later] != 0
+                    for member in range(size):
+                        joins &= path[member] != variant_of[labels[later]]
+                    if joins:
                         stack.append((node, size + 1, later, mask & masks[later]))
     return np.array(parents), np.array(added), np.array(sizes)

@@ -165,7 +165,9 @@ def facts_of(design: Design) -> dict[str, Any]:
         "cases": cases,
         "grid_points": covered_points(engine.cover),
         "candidates": len(family_of(design)),
-        "combinations": combinations(len(design.features), smallest, engine.settings.max_size)
+        "combinations": combinations(
+            len(design.features), smallest, engine.settings.max_size, engine.candidates.variant_of
+        )
         * engine.outcomes,
         "null": design.null_text,
     }
