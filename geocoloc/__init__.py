@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geocoloc.classical.participation import participation
     from geocoloc.classical.quotient import colocation_quotient
     from geocoloc.exposure.outlines import buffer
+    from geocoloc.exposure.surface_layers import surface
     from geocoloc.exposure.wind import WindField
     from geocoloc.grid.transactions import Transactions, transactions
     from geocoloc.reading.layers import read_layer
@@ -49,6 +50,7 @@ __all__ = [
     "plot",
     "read_layer",
     "run_study",
+    "surface",
     "synthetic",
     "transactions",
 ]
@@ -69,6 +71,7 @@ _HOMES = {
     "participation": "classical.participation",
     "read_layer": "reading.layers",
     "run_study": "study.run",
+    "surface": "exposure.surface_layers",
     "transactions": "grid.transactions",
 }
 

@@ -90,7 +90,7 @@ def weigh_points(
             column, scale = case.label * sets + data_set, 1 / total
             for tile_row in range(south // SIDE, (south + height - 1) // SIDE + 1):
                 for tile_column in range(west // SIDE, (west + width - 1) // SIDE + 1):
-                    tile = find_tile(lookup, tile_key(tile_column, tile_row))
+                    tile = find_tile(lookup, tile_key(tile_column, tile_row, case.period))
                     if tile < 0:
                         continue
                     if latest[tile] < 0 or column_of[latest[tile]] != column:
@@ -131,6 +131,7 @@ def footprints_of(areas: Shapes, spacing: float) -> tuple[Footprints, Footprints
     if len(empty):  # Each becomes a small circle on its nearest grid point.
         dots = np.zeros(len(empty), records.dtype)
         dots["label"], dots["radius"], dots["downwind_x"] = empty, spacing / 2, 1
+        dots["period"] = records["period"][empty]
         for axis in "xy":
             dots[axis] = np.rint(records[axis][empty] / spacing) * spacing
         records[empty], totals[empty] = dots, 1

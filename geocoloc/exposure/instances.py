@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
 import numpy as np
@@ -16,9 +16,21 @@ from geocoloc.core.notes import note
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.exposure import decay as decays
+from geocoloc.exposure import roses, toxicity, variants
+from geocoloc.exposure.columns import CASE_YEAR, OPTIONAL, ROSE, SURFACE, YEAR, has
 from geocoloc.exposure.facilities import settled
-from geocoloc.exposure.releases import kilograms, places_of, yearly_releases, years
-from geocoloc.exposure.wind import WindField, wind_over
+from geocoloc.exposure.releases import (
+    calendar_years,
+    distinct_places,
+    kilograms,
+    peaks,
+    places_of,
+    radii_by_amount,
+    with_recipe,
+    yearly_releases,
+    years,
+)
+from geocoloc.exposure.wind import WindField, roses_over, wind_over
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, label, labels
 from geocoloc.reading.geometry import geometry_of
@@ -26,7 +38,7 @@ from geocoloc.reading.names import feature_names, one_spelling
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
 
-Radius = Distance | Callable[[Any], Any]
+Radius = Distance | Sequence[Distance] | Callable[[Any], Any]
 Gamma = float | Mapping[str, float]
 
 COLUMNS = ["feature", "amount", "radius", "decay", "wind_speed", "wind_direction", "gamma", "count"]
@@ -52,16 +64,25 @@ def make_instances(
     wind: WindField | None = None,
     gamma: Gamma = PAPER_GAMMA,
     count: str | None = None,
+    each_site: bool = False,
+    weights: toxicity.Weights | None = None,
+    mixtures: toxicity.Mixtures | None = None,
 ) -> gpd.GeoDataFrame:
     """The instances in a clean layer. The arguments are those of `buffer`."""
     planar = layer.crs is None
     _check_sizing(radius, radius_column, amount, planar)
-    if amount is None and (unit or unit_column or year):
-        raise InputError("`unit`, `unit_column` and `year` describe `amount`, which is not given.")
+    if amount is None and (unit or unit_column or weights is not None or mixtures is not None):
+        raise InputError(
+            "`unit`, `unit_column`, `weights` and `mixtures` describe `amount`, which is not given."
+        )
     if amount is not None and count is not None:
         raise InputError("`amount` is for sources and `count` is for cases. Give only one.")
+    radii = None
+    if isinstance(radius, list | tuple | np.ndarray):
+        radii = variants.named_radii(radius, planar=planar)
+        radius = max(radii.values())
 
-    own = {
+    own: dict[str, Any] = {
         "feature": features_of(layer, feature, name),
         "amount": np.nan if amount is None else kilograms(layer, amount, unit, unit_column),
         "radius": np.nan if radius_column is None else _radii(layer, radius_column),
@@ -71,18 +92,29 @@ def make_instances(
         "gamma": 0.0,
         "count": 1.0 if count is None else numbers(layer, find_column(layer, count, "count")),
     }
-    rows = _make_room(layer, {feature, amount, radius_column, count}).assign(**own)
+    if weights is not None:
+        own["amount"] *= toxicity.weights_of(own["feature"], weights, name_of(layer))
+    if amount is None and year is not None:
+        own[YEAR] = calendar_years(layer, year)
+    rows = make_room(layer, {feature, amount, radius_column, count}).assign(**own)
     unnamed = own["feature"] == ""
     rows = leave_out(rows, np.asarray(unnamed), "with no feature name")
     rows = _with_unknown_counts(rows)
     named = set(rows["feature"])
 
     if amount is not None:
-        when = years(layer, year)[~unnamed]
-        rows = yearly_releases(settled(rows, when), when)
-        rows = rows.assign(radius=_radii_by_amount(rows["amount"].to_numpy(), radius))
-    elif radius is not None and not callable(radius):
-        rows = rows.assign(radius=distance(radius, "radius", planar=planar))
+        when, by_calendar = years(layer, year)
+        rows = yearly_releases(settled(rows, when[~unnamed]), when[~unnamed], by_calendar)
+        if mixtures is not None:
+            members = toxicity.members_of(mixtures)
+            rows = toxicity.with_mixtures(rows, members, named, isinstance(mixtures, Mapping))
+            named |= set(members)
+        function = radius if callable(radius) else None
+        rows = rows.assign(radius=radii_by_amount(rows["amount"].to_numpy(), function))
+    elif radius_column is None:
+        rows = rows.assign(radius=distance(cast(Distance, radius), "radius", planar=planar))
+    if YEAR in rows:
+        rows = leave_out(rows, rows[YEAR].isna().to_numpy(), "with no year")
     rows = leave_out(rows, ~(rows["radius"] < np.inf).to_numpy(), "with an unknown radius")
     rows = _with_buffers(rows, min_radius, by_logarithm=amount is not None and radius is None)
     if lost := sorted(named - set(rows["feature"])):
@@ -90,7 +122,15 @@ def make_instances(
     rows = _with_enough_sites(rows, min_sites)
     if wind is not None:
         rows = _with_wind(rows, wind, gamma, named)
-    return rows[[*COLUMNS, *rows.columns.drop([*COLUMNS, "geometry"]), "geometry"]]
+    if each_site:
+        rows = variants.with_each_site(rows)
+    return in_column_order(rows if radii is None else variants.with_each_radius(rows, radii))
+
+
+def in_column_order(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Our columns, then the user's, then those that are not for reading."""
+    last = [*(column for column in OPTIONAL if column in rows), "geometry"]
+    return rows[[*COLUMNS, *rows.columns.drop([*COLUMNS, *last]), *last]]
 
 
 def _with_unknown_counts(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -124,6 +164,13 @@ def combine(layers: Sequence[gpd.GeoDataFrame], crs: CRS | None, role: str) -> g
         joined = with_origin(joined, name=role, first_row=1)
     joined = joined.rename_axis([None] * joined.index.nlevels)  # A name could hide a column.
     return joined.assign(feature=one_spelling(labels(joined, "feature"), role))
+
+
+def over_all_years(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The instances as they count without a lag."""
+    dormant = (instances["radius"] == 0).to_numpy() & ~has(instances, SURFACE)
+    instances = leave_out(instances, dormant, "releasing 1 kg a year or less")
+    return instances.drop(columns=CASE_YEAR, errors="ignore")
 
 
 def numbered(instances: gpd.GeoDataFrame) -> tuple[list[str], Ints]:
@@ -160,9 +207,9 @@ def features_of(layer: gpd.GeoDataFrame, feature: str | None, name: str | None) 
     return np.full(len(layer), label(name), dtype=object)
 
 
-def _make_room(layer: gpd.GeoDataFrame, used: set[str | None]) -> gpd.GeoDataFrame:
+def make_room(layer: gpd.GeoDataFrame, used: set[str | None]) -> gpd.GeoDataFrame:
     """Rename the user's columns that ours would overwrite, or that a GeoPackage would lose."""
-    reserved = {*COLUMNS, *SOURCE_COLUMNS, NOTES_COLUMN, "fid", "geom"}
+    reserved = {*COLUMNS, *SOURCE_COLUMNS, NOTES_COLUMN, *OPTIONAL, "fid", "geom"}
     clashing = [column for column in layer if str(column).lower() in reserved]
     layer = layer.drop(
         columns=[column for column in clashing if column in used and column in COLUMNS]
@@ -189,31 +236,28 @@ def _radii(layer: gpd.GeoDataFrame, name: str) -> Floats:
     return radii
 
 
-def _radii_by_amount(kilograms: Floats, radius: Radius | None) -> Floats:
-    radii = np.zeros(len(kilograms))
-    released = kilograms > 0
-    if callable(radius):
-        radii[released] = decays.apply(radius, kilograms[released])
-    else:
-        radii[released] = 1000 * np.log(kilograms[released])
-    return radii
-
-
 def _with_buffers(
     rows: gpd.GeoDataFrame, min_radius: Distance | None, *, by_logarithm: bool
 ) -> gpd.GeoDataFrame:
-    if min_radius is not None:
+    """The rows that get a buffer. A `min_radius` of 0 also keeps those that a lag may give one."""
+    if min_radius is not None and min_radius != 0:
         least = distance(min_radius, "min_radius", planar=rows.crs is None)
         rows = leave_out(rows, (rows["amount"] == 0).to_numpy(), "that released nothing")
         small = (rows["radius"] < least).to_numpy()
         note_rows(rows, small, "gave `min_radius` to", "with a smaller radius")
-        return rows.assign(radius=rows["radius"].clip(lower=least))
+        rows = rows.assign(radius=rows["radius"].clip(lower=least))
+        return with_recipe(rows, of="kg" if by_logarithm else "function", least=least)
+    small = (rows["radius"] <= 0).to_numpy()
+    dormant = np.zeros(len(rows), dtype=bool)
+    dormant[small] = by_logarithm and peaks(rows[small]) > 1
     reason = "releasing 1 kg a year or less" if by_logarithm else "with a radius of 0 or less"
-    return leave_out(
-        rows,
-        (rows["radius"] <= 0).to_numpy(),
+    rows = leave_out(
+        rows.assign(radius=rows["radius"].clip(lower=0)),
+        small & ~dormant if min_radius == 0 else small,
         f"{reason}, which get no buffer without `min_radius`",
     )
+    unseen = {"unseen": True} if dormant.any() and min_radius is None else {}
+    return with_recipe(rows, of="kg" if by_logarithm else "function", **unseen)
 
 
 def _with_enough_sites(rows: gpd.GeoDataFrame, min_sites: int) -> gpd.GeoDataFrame:
@@ -253,6 +297,11 @@ def _with_wind(
     note_rows(rows, ~is_point, "applied no wind to", "that are not single points")
     blowing = np.zeros((len(rows), 2))
     blowing[is_point] = wind_over(wind, rows[is_point])
+    if wind.roses is not None:
+        texts = np.full(len(rows), None, dtype=object)
+        places, place = distinct_places(rows[is_point])
+        texts[is_point] = np.array(roses.describe(roses_over(wind, places)), dtype=object)[place]
+        rows = rows.assign(**{ROSE: texts})
     gammas = [folded.get(name.casefold(), PAPER_GAMMA) for name in rows["feature"]]
     return rows.assign(
         wind_speed=blowing[:, 0], wind_direction=blowing[:, 1], gamma=np.array(gammas, dtype=float)

@@ -13,6 +13,8 @@ from geocoloc.core.crs import CRSLike, crs_text, is_planar, metres_per_unit, par
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance
 from geocoloc.errors import InputError, listing
+from geocoloc.exposure import roses, surfaces
+from geocoloc.exposure.columns import REPORTS, SURFACE, carried, has
 from geocoloc.exposure.decay import Decay
 from geocoloc.exposure.instances import (
     COLUMNS,
@@ -24,6 +26,7 @@ from geocoloc.exposure.instances import (
     make_instances,
 )
 from geocoloc.exposure.plumes import ellipse, wind_in_plane
+from geocoloc.exposure.toxicity import Mixtures, Weights
 from geocoloc.exposure.wind import WindField
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean, geometry_of, middles, with_geometry
@@ -53,6 +56,9 @@ def buffer(
     wind: WindField | None = None,
     gamma: Gamma = PAPER_GAMMA,
     count: str | None = None,
+    each_site: bool = False,
+    weights: Weights | None = None,
+    mixtures: Mixtures | None = None,
     crs: CRSLike | None = None,
 ) -> gpd.GeoDataFrame:
     """Draw a buffer round each point, line or polygon.
@@ -69,12 +75,16 @@ def buffer(
         The column of feature names, or one name for every row.
     radius, radius_column
         One distance, or a column of them. With `amount`, `radius` may be a function from
-        kilograms to metres.
-    amount, unit, unit_column, year
-        The column of amounts released, their unit, and the column of years to average over.
-        The radius is ln(kg) km.
+        kilograms to metres. A list of distances makes a feature of each, such as
+        "benzene (2 km)", and no rule joins two of them.
+    amount, unit, unit_column
+        The column of amounts released, and their unit. The radius is ln(kg) km.
+    year
+        The column of years or dates: of the cases, or of the sources' reports. Amounts are
+        averaged over them all, or over those that the `lag` of `mine_rules` picks.
     min_radius
-        The least radius of anything released. Without it, 1 kg or less gets no buffer.
+        The least radius of anything released. Without it, 1 kg or less gets no buffer. 0 keeps,
+        for a `lag`, the releases that pass 1 kg in only some years.
     min_sites
         Leaves out features with fewer places than this.
     decay
@@ -85,8 +95,21 @@ def buffer(
         number, or one for each feature.
     count
         The column with the number of cases in each row.
+    each_site
+        Makes every place a feature of its own, numbering those that share a name.
+    weights
+        What each feature's amounts are multiplied by, such as its toxicity: a mapping, or a table
+        or file with the columns feature and weight.
+    mixtures
+        New features, each the sum of its members' weighted amounts at a site: a mapping to lists
+        of features, or a table or file with the columns mixture and feature.
     crs
         The working CRS, or ``"planar"``. By default a suitable one is chosen.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each feature at each place, with its outline as the geometry.
 
     Examples
     --------
@@ -113,13 +136,22 @@ def buffer(
             wind=wind,
             gamma=gamma,
             count=count,
+            each_site=each_site,
+            weights=weights,
+            mixtures=mixtures,
         )
-        buffers = outlined(project(instances, working_crs([instances], crs)))
-        return _with_notes(buffers, notes_on(layer, *([wind.stations] if wind else [])) + notes)
+        return as_buffers(
+            instances, crs, notes_on(layer, *([wind.stations] if wind else [])), notes
+        )
 
 
-def _with_notes(buffers: gpd.GeoDataFrame, notes: list[str]) -> gpd.GeoDataFrame:
-    """Notes ride in a column as well, since `pd.concat` and files drop a frame's `attrs`."""
+def as_buffers(
+    instances: gpd.GeoDataFrame, crs: CRSLike | None, earlier: list[str], gathered: list[str]
+) -> gpd.GeoDataFrame:
+    """The buffers that a user gets, with the notes from before and those still being gathered."""
+    buffers = outlined(project(instances, working_crs([instances], crs)))
+    # Notes ride in a column as well, since `pd.concat` and files drop a frame's `attrs`.
+    notes = earlier + gathered
     if notes:
         text = pd.Categorical.from_codes(np.zeros(len(buffers), int), ["\n".join(notes)])
         buffers = buffers.assign(**{NOTES_COLUMN: text})
@@ -131,14 +163,20 @@ def outlined(instances: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     sources = geometry_of(instances)
     radius = instances["radius"].to_numpy() / metres_per_unit(instances.crs)
     is_point = shapely.get_type_id(sources) == shapely.GeometryType.POINT
-    outlines = np.empty(len(sources), dtype=object)
-    intricate = shapely.get_num_coordinates(sources) > _MOST_AT_ONCE
-    plain = ~is_point & ~intricate
+    outlines = np.full(len(sources), shapely.Polygon())
+    intricate = (radius > 0) & (shapely.get_num_coordinates(sources) > _MOST_AT_ONCE)
+    plain = (radius > 0) & ~is_point & ~intricate
     outlines[plain] = shapely.buffer(sources[plain], radius[plain], quad_segs=16)
     for row in np.flatnonzero(intricate):
         outlines[row] = _buffer_in_pieces(sources[row], radius[row])
-    if is_point.any():
-        outlines[is_point] = shapely.polygons(_rings(instances[is_point], radius[is_point]))
+    rose, table = roses.roses_in_plane(instances)
+    if (plume := (radius > 0) & is_point & (rose == 0)).any():
+        outlines[plume] = shapely.polygons(_rings(instances[plume], radius[plume]))
+    if (lobed := (radius > 0) & (rose > 0)).any():
+        rings = roses.lobes(table[rose[lobed]], radius[lobed], instances["gamma"].to_numpy()[lobed])
+        outlines[lobed] = shapely.polygons(rings + middles(instances)[lobed, None])
+    for row, text in carried(instances, SURFACE).items():
+        outlines[row] = surfaces.outline(text, sources[row], instances.crs)
     return with_geometry(instances, outlines).assign(
         source_wkb=shapely.to_wkb(sources, hex=True), source_crs=crs_text(instances.crs)
     )
@@ -180,9 +218,9 @@ def instances_in(buffers: Buffers, role: str) -> list[gpd.GeoDataFrame]:
     for each in given:
         _require_buffers(each, role)
         if NOTES_COLUMN in each:
-            carried = "\n".join(each[NOTES_COLUMN].dropna().unique()).split("\n")
+            listed = "\n".join(each[NOTES_COLUMN].dropna().unique()).split("\n")
             each = with_origin(
-                each.drop(columns=NOTES_COLUMN), notes=[*notes_on(each), *filter(None, carried)]
+                each.drop(columns=NOTES_COLUMN), notes=[*notes_on(each), *filter(None, listed)]
             )
         for text, rows in each.groupby(each["source_crs"].to_numpy(), sort=False):
             sources = shapely.from_wkb(
@@ -223,7 +261,11 @@ def _require_buffers(buffers: object, role: str) -> None:
         .fillna({"count": 0})
         .apply(pd.to_numeric, errors="coerce")
     )
-    if not (np.isfinite(sizes) & (sizes >= 0)).all(axis=None) or (sizes["radius"] == 0).any():
+    needs_radius = ~(has(buffers, SURFACE) | has(buffers, REPORTS))
+    if (
+        not (np.isfinite(sizes) & (sizes >= 0)).all(axis=None)
+        or (needs_radius & (sizes["radius"] == 0)).any()
+    ):
         raise InputError(
             f"{role} has a radius, wind or count that cannot be. Make the buffers again."
         )
@@ -231,6 +273,11 @@ def _require_buffers(buffers: object, role: str) -> None:
 
 def overlap(buffers: gpd.GeoDataFrame, features: Sequence[str]) -> shapely.MultiPolygon:
     """The zone in which buffers of all these features meet."""
+    buffers = buffers[buffers["feature"].isin(features)]
+    exposed = np.ones(len(buffers), dtype=bool)
+    for row, text in carried(buffers, SURFACE).items():
+        exposed[row] = (surfaces.parse(text).scaled > 0).any()
+    buffers = buffers[exposed]
     unions = [
         shapely.union_all(geometry_of(buffers[buffers["feature"] == name])) for name in features
     ]

@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+from pyproj import CRS
 
 from geocoloc.core.arrays import Floats
 from geocoloc.core.compiled import inner_kernel
@@ -29,5 +30,9 @@ def wind_in_plane(instances: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
     if (windy := speed > 0).any():
         azimuth = instances["wind_direction"].to_numpy(dtype=float)[windy] + 180
         downwind[windy] = heading(crs, middles(instances)[windy], azimuth)
-    # gamma times km/h is in km. Planar data takes it in its own units.
-    return speed * (1.0 if crs is None else 1000 / metres_per_unit(crs)), downwind
+    return stretch_of(speed, crs), downwind
+
+
+def stretch_of(speed: Floats, crs: CRS | None) -> Floats:
+    """gamma times km/h is in km. Planar data takes it in its own units."""
+    return speed * (1.0 if crs is None else 1000 / metres_per_unit(crs))

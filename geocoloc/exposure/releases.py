@@ -1,18 +1,27 @@
 """From an inventory's rows to one yearly amount for each feature at each place."""
 
+import json
+from collections.abc import Callable
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.notes import note
+from geocoloc.core.notes import gathering, note
 from geocoloc.core.units import kilograms_in
 from geocoloc.errors import InputError
+from geocoloc.exposure import decay
+from geocoloc.exposure.columns import REPORTS
 from geocoloc.reading.columns import find_column, labels, optional_column
+from geocoloc.reading.dates import years_in
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
+
+_MOST_UNREAD = 0.1
 
 
 def places_of(layer: gpd.GeoDataFrame) -> Ints:
@@ -48,21 +57,39 @@ def kilograms(
     return converted
 
 
-def years(layer: gpd.GeoDataFrame, year: str | None) -> Floats:
-    """A number for each row's year, or NaN if it has none."""
+def years(layer: gpd.GeoDataFrame, year: str | None) -> tuple[Floats, bool]:
+    """Each row's year or NaN, and whether they are calendar years or only stand for labels."""
     if year is not None:
-        texts = labels(layer, find_column(layer, year, "year"))
-        return np.where(texts == "", np.nan, pd.factorize(texts, sort=True)[0])
+        column = find_column(layer, year, "year")
+        texts = labels(layer, column)
+        with gathering(quiet=True):
+            unread = np.isnan(years_in(layer, column))[texts != ""]
+        if unread.sum() <= _MOST_UNREAD * len(unread):
+            return years_in(layer, column), True
+        return np.where(texts == "", np.nan, pd.factorize(texts, sort=True)[0]), False
     unused = optional_column(layer, ["year", "reporting year"])
     if unused and layer[unused].nunique() > 1:
         note(
             f"{name_of(layer)}: column {unused!r} holds several years, but `year` is not set, so "
             "amounts are added up across years. Set it to average them."
         )
-    return np.zeros(len(layer))
+    return np.zeros(len(layer)), False
 
 
-def yearly_releases(rows: gpd.GeoDataFrame, year: Floats) -> gpd.GeoDataFrame:
+def calendar_years(layer: gpd.GeoDataFrame, year: str) -> Floats:
+    """Each row's year or NaN, from a column that has to hold years or dates."""
+    found, by_calendar = years(layer, year)
+    if not by_calendar:
+        with gathering(quiet=True):
+            unread = np.isnan(years_in(layer, find_column(layer, year, "year"))) & ~np.isnan(found)
+        raise InputError(
+            f"{name_of(layer)}, column {year!r}, {rows_text(layer, unread)}: no one year can be "
+            "read. Write `year` like 2019 or 2019-03-04; for a span of years, give its middle."
+        )
+    return found
+
+
+def yearly_releases(rows: gpd.GeoDataFrame, year: Floats, by_calendar: bool) -> gpd.GeoDataFrame:
     """Sum `amount` within each place, feature and year, then average over the years reported."""
     amount = rows["amount"].to_numpy()
     unusable = np.zeros(len(rows), dtype=bool)
@@ -73,12 +100,18 @@ def yearly_releases(rows: gpd.GeoDataFrame, year: Floats) -> gpd.GeoDataFrame:
     ):
         rows = leave_out(rows, faulty[~unusable], reason)
         unusable |= faulty
+    return averaged(rows, year[~unusable], by_calendar)
+
+
+def averaged(rows: gpd.GeoDataFrame, year: Floats, by_calendar: bool) -> gpd.GeoDataFrame:
+    """A row for each place and feature, with its mean `amount` and any calendar years' own."""
+    amount = rows["amount"].to_numpy()
     keys = pd.DataFrame({"place": places_of(rows), "feature": rows["feature"].to_numpy()})
     release = keys.groupby(["place", "feature"], sort=False).ngroup().to_numpy()
-    reports = pd.DataFrame({"release": release, "year": year[~unusable]})
+    reports = pd.DataFrame({"release": release, "year": year})
     repeated = reports.duplicated().to_numpy()
     note_rows(rows, repeated, "added", "to an earlier one of the same place, feature and year")
-    average = np.bincount(release, amount[~unusable]) / np.bincount(release[~repeated])
+    average = np.bincount(release, amount) / np.bincount(release[~repeated])
 
     # Names and labels help to find a facility later. A number that varied no longer applies.
     first = np.unique(release, return_index=True)[1]
@@ -88,4 +121,39 @@ def yearly_releases(rows: gpd.GeoDataFrame, year: Floats) -> gpd.GeoDataFrame:
         for c in numeric
         if not numeric[c].equals(numeric[c].iloc[first[release]].set_axis(rows.index))
     ]
-    return rows.iloc[first].drop(columns=varying).assign(amount=average)
+    rows = rows.iloc[first].drop(columns=varying).assign(amount=average)
+    if not by_calendar:
+        return rows
+    series: list[dict[int, float]] = [{} for _ in first]
+    totals = reports.assign(amount=amount).groupby(["release", "year"])["amount"].sum()
+    for (row, when), total in totals.items():
+        series[row][int(when)] = total
+    return rows.assign(**{REPORTS: list(map(json.dumps, series))})
+
+
+def peaks(rows: gpd.GeoDataFrame) -> Floats:
+    """The most that any years could make of each row's amount, before `with_recipe`."""
+    if REPORTS not in rows:
+        return np.array(rows["amount"])
+    members = (json.loads(f"[{text}]") for text in rows[REPORTS])
+    return np.array([sum(max(series.values()) for series in each) for each in members])
+
+
+def with_recipe(rows: gpd.GeoDataFrame, **recipe: object) -> gpd.GeoDataFrame:
+    """Add to each row's yearly reports all that it takes to size a buffer from some of them."""
+    if REPORTS not in rows:
+        return rows
+    return rows.assign(
+        **{REPORTS: f'{json.dumps(recipe)[:-1]}, "series": [' + rows[REPORTS] + "]}"}
+    )
+
+
+def radii_by_amount(kilograms: Floats, function: Callable[[Any], Any] | None) -> Floats:
+    """ln(kg) km, or the user's function, in metres. It is 0 where nothing was released."""
+    radii = np.zeros(len(kilograms))
+    released = kilograms > 0
+    if function is None:
+        radii[released] = 1000 * np.log(kilograms[released])
+    else:
+        radii[released] = decay.apply(function, kilograms[released])
+    return radii

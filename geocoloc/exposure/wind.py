@@ -19,7 +19,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import choose_crs, metres_per_unit, transform_xy
 from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, plural
-from geocoloc.exposure import wind_readings
+from geocoloc.exposure import roses, wind_readings
 from geocoloc.reading.alignment import require_near
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
@@ -45,11 +45,17 @@ class WindField:
         ``"degrees"`` or ``"tens"`` (of degrees). Needed only if no direction passes 36.
     station
         The column that names each observation's station.
+    rose
+        Keeps how often and how fast the wind blows from each of 16 sectors. Buffers then follow
+        all of them, not only the prevailing one. It needs observations.
 
     Attributes
     ----------
     stations : GeoDataFrame
         Each station's speed, in km/h, and direction.
+    roses : DataFrame or None
+        With `rose`: each station's `frequency` and mean `speed` by `direction`, which is empty
+        for calms. Its index is that of `stations`.
     """
 
     def __init__(
@@ -61,7 +67,13 @@ class WindField:
         speed_unit: str = "km/h",
         direction_unit: str | None = None,
         station: str | None = None,
+        rose: bool = False,
     ) -> None:
+        if rose and station is None:
+            raise InputError(
+                "A `rose` is made from many observations at each station, not from one summary. "
+                "Give hourly readings, and name their `station` column."
+            )
         with gathering() as notes:
             layer = clean_companion(stations, "the wind stations")
             require_kind(layer, "points", "Give each station's place.")
@@ -81,6 +93,10 @@ class WindField:
                     f"{name_of(layer)} has {len(summaries):,} stations, and the limit is "
                     f"{_MOST_STATIONS:,}. If its rows are observations, set `station`."
                 )
+            self.roses = None
+            if rose:
+                kept = roses.station_roses(readings)[~aimless.to_numpy()]
+                self.roses = roses.as_table(kept, summaries["station"])
             self.stations = with_origin(summaries, notes=notes_on(layer) + notes)
 
     def __repr__(self) -> str:
@@ -91,7 +107,7 @@ class WindField:
         )
 
     def at(self, places: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.DataFrame:
-        """The speed and direction at each place."""
+        """Returns the mean `speed` and prevailing `direction` at each place."""
         layer = clean_companion(places, "the places")
         return pd.DataFrame(
             wind_over(self, layer), columns=["speed", "direction"], index=layer.index
@@ -167,3 +183,11 @@ def wind_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:
     east, north = field._spline(xy).T
     speed = np.minimum(np.hypot(east, north), field.stations["speed"].max())
     return np.column_stack([speed, np.degrees(np.arctan2(east, north)) % 360])
+
+
+def roses_over(field: WindField, layer: gpd.GeoDataFrame) -> Floats:
+    """The rose at each row of a clean layer."""
+    xy, stations = (
+        transform_xy(middles(each), each.crs, field._crs) for each in (layer, field.stations)
+    )
+    return roses.interpolated(roses.from_table(field.roses), stations, xy)

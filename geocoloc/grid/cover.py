@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
-from geocoloc.grid.probability import PROBABILITY, X, Y, evaluate
+from geocoloc.grid.probability import PROBABILITY, WORK_ROWS, X, Y, evaluate
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import (
     POINTS,
@@ -31,26 +31,26 @@ class Cover(NamedTuple):
 
 def cover_of(shapes: Shapes, spacing: float) -> Cover:
     """Lay the buffers on the grid. Where those of one label overlap, the highest counts."""
-    return _lay(*shapes, spacing)
+    return _lay(shapes, spacing)
 
 
 @kernel
-def _lay(records: Records, segments: Floats, runs: Floats, pieces: Floats, spacing: float) -> Cover:
-    instances, pair_keys = tiles_reached(records, segments, runs, spacing)
+def _lay(shapes: Shapes, spacing: float) -> Cover:
+    instances, pair_keys = tiles_reached(shapes, spacing)
     tiles, keys, lookup = number_tiles(pair_keys)
     order, first_pair = sort_by_group(tiles, len(keys))
 
     start = np.zeros(len(keys) + 1, np.int64)
     labels, masks = np.empty_like(order), np.empty_like(order)
-    values, work = np.empty((len(order), POINTS)), np.zeros((5, POINTS))
+    values, work = np.empty((len(order), POINTS)), np.zeros((WORK_ROWS, POINTS))
     blocks = 0
     for tile, key in enumerate(keys):
         column, row = tile_corner(key)
         for k in range(POINTS):
             work[X, k], work[Y, k] = (column + k % SIDE) * spacing, (row + k // SIDE) * spacing
         for pair in range(first_pair[tile], first_pair[tile + 1]):
-            record = records[instances[order[pair]]]
-            evaluate(record, segments, runs, pieces, work, POINTS)
+            record = shapes.records[instances[order[pair]]]
+            evaluate(record, shapes, work, POINTS)
             mask = 0
             for k in range(POINTS):
                 mask |= (work[PROBABILITY, k] > 0) << k

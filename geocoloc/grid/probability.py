@@ -8,16 +8,23 @@ from geocoloc.core.arrays import Floats, Records
 from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.exposure.decay import fade
 from geocoloc.exposure.plumes import ellipse
-from geocoloc.grid.shapes import RUN
+from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
+from geocoloc.grid.shapes import RUN, Shapes
+from geocoloc.grid.surface_values import HEADER, TERMS, raster_value
 
 # The rows of a work array: the points, then what is computed for them.
-X, Y, SHARE, AWAY, PROBABILITY = range(5)
+X, Y, SHARE, AWAY, SECTOR, PROBABILITY, WORK_ROWS = range(7)
+_ROUNDING = 1e-9
 
 
 @inner_kernel
 def bounds_of(record: Any) -> tuple[float, float, float, float]:
     """The bounding box of an instance's buffer."""
     major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
+    if record.rose:
+        major, minor, offset = major + offset, major + offset, 0.0
+    elif record.surface:
+        major = minor = record.radius * _ROUNDING
     east, north = record.downwind_x, record.downwind_y
     x, y = record.x + offset * east, record.y + offset * north
     width = np.sqrt((major * east) ** 2 + (minor * north) ** 2) + record.half_width
@@ -35,9 +42,24 @@ def all_bounds(records: Records) -> Floats:
 
 
 @inner_kernel
-def _measure_plume(record: Any, work: Floats, count: int) -> None:
-    major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
-    x, y, east, north = record.x, record.y, record.downwind_x, record.downwind_y
+def plume_may_reach(
+    record: Any, wind: float, east: float, north: float, x: float, y: float, slack: float
+) -> bool:
+    """False only if the ellipse in this wind misses every point within `slack` of x, y."""
+    major, minor, offset = ellipse(record.radius, record.gamma * wind)
+    dx, dy = x - record.x, y - record.y
+    along, across = abs(dx * east + dy * north - offset), abs(dy * east - dx * north)
+    return bool(
+        (max(along - slack, 0.0) / major) ** 2 + (max(across - slack, 0.0) / minor) ** 2 <= 1
+    )
+
+
+@inner_kernel
+def _measure_plume(
+    record: Any, wind: float, east: float, north: float, work: Floats, count: int
+) -> None:
+    major, minor, offset = ellipse(record.radius, record.gamma * wind)
+    x, y = record.x, record.y
     lead, per_major, per_minor = offset / major, 1 / major, 1 / minor
     room = 1 - lead * lead
     per_room = 1 / room
@@ -99,20 +121,54 @@ def measure_outline(
 
 
 @inner_kernel
-def evaluate(
-    record: Any, segments: Floats, runs: Floats, pieces: Floats, work: Floats, count: int
-) -> None:
+def _fade_into(row: int, record: Any, pieces: Floats, work: Floats, count: int) -> None:
+    fade(work[SHARE], work[AWAY], count, pieces, record.first_piece, record.stop_piece, work[row])
+
+
+@inner_kernel
+def _evaluate_rose(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
+    """The mean of the sectors' ellipses, weighted by frequency."""
+    x, y, slack = (work[X, 0] + work[X, count - 1]) / 2, (work[Y, 0] + work[Y, count - 1]) / 2, 0.0
+    for k in range(count):
+        slack = max(slack, (work[X, k] - x) ** 2 + (work[Y, k] - y) ** 2)
+        work[PROBABILITY, k] = 0.0
+    rose, slack = shapes.roses[record.rose], np.sqrt(slack)
+    for n in range(len(rose)):
+        share, wind = rose[n, FREQUENCY], rose[n, STRETCH]
+        east, north = rose[n, DOWNWIND_X], rose[n, DOWNWIND_Y]
+        if share > 0 and plume_may_reach(record, wind, east, north, x, y, slack):
+            _measure_plume(record, wind, east, north, work, count)
+            _fade_into(SECTOR, record, shapes.pieces, work, count)
+            for k in range(count):
+                more = work[SECTOR, k] if shapes.certain else share * work[SECTOR, k]
+                work[PROBABILITY, k] = min(work[PROBABILITY, k] + more, 1.0)
+
+
+@inner_kernel
+def _evaluate_surface(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
+    table, border = shapes.surfaces, record.radius * _ROUNDING
+    is_raster = table[record.surface + TERMS] > 0
+    if not is_raster:
+        measure_outline(record, shapes.segments, shapes.runs, border, work, count)
+    for k in range(count):
+        if is_raster:
+            value = raster_value(record, table, work[X, k], work[Y, k])
+        else:
+            value = table[record.surface + HEADER] if work[AWAY, k] <= border else 0.0
+        full = 1.0 if shapes.certain else min(value, 1.0)
+        work[PROBABILITY, k] = full if value > _ROUNDING else 0.0
+
+
+@inner_kernel
+def evaluate(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
     """Fill the PROBABILITY row for the first `count` points of a work array."""
-    if record.first_segment == record.stop_segment:
-        _measure_plume(record, work, count)
+    if record.surface:
+        _evaluate_surface(record, shapes, work, count)
+    elif record.rose and record.wind > 0:
+        _evaluate_rose(record, shapes, work, count)
     else:
-        measure_outline(record, segments, runs, record.radius, work, count)
-    fade(
-        work[SHARE],
-        work[AWAY],
-        count,
-        pieces,
-        record.first_piece,
-        record.stop_piece,
-        work[PROBABILITY],
-    )
+        if record.first_segment == record.stop_segment:
+            _measure_plume(record, record.wind, record.downwind_x, record.downwind_y, work, count)
+        else:
+            measure_outline(record, shapes.segments, shapes.runs, record.radius, work, count)
+        _fade_into(PROBABILITY, record, shapes.pieces, work, count)

@@ -30,10 +30,18 @@ class Quadrature(NamedTuple):
 
 
 class ExposureTable:
-    """Every feature's probability at a quadrature's points, to ask about many rules."""
+    """Every feature's probability at a quadrature's points, to ask about many rules.
 
-    def __init__(self, shapes: Shapes, features: int, quadrature: Quadrature) -> None:
-        self._table = sparse.csc_array(probabilities_at(shapes, quadrature.points, features))
+    `period` is each row's: it meets only the sources of that period.
+    """
+
+    def __init__(
+        self, shapes: Shapes, features: int, quadrature: Quadrature, period: Ints | None = None
+    ) -> None:
+        if period is None or not (period.any() or shapes.records["period"].any()):
+            self._table = sparse.csc_array(probabilities_at(shapes, quadrature.points, features))
+        else:
+            self._table = _by_period(shapes, features, quadrature.points, period[quadrature.row])
         self._table.sort_indices()
         self._row = quadrature.row
         self._points_in_row = np.bincount(self._row)
@@ -55,6 +63,18 @@ class ExposureTable:
         return means
 
 
+def _by_period(shapes: Shapes, features: int, batches: Floats, period: Ints) -> sparse.csc_array:
+    xy, parts = batches.reshape(-1, 2), [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+    for each in np.intersect1d(period, shapes.records["period"]):
+        points = np.flatnonzero(period == each)
+        theirs = shapes._replace(records=shapes.records[shapes.records["period"] == each])
+        padded = xy[np.pad(points, (0, -len(points) % BATCH), "edge")].reshape(-1, BATCH, 2)
+        found = probabilities_at(theirs, padded, features)[: len(points)].tocoo()
+        parts.append((found.data, points[found.row], found.col))
+    values, point, label = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csc_array((values, (point, label)), shape=(len(xy), features))
+
+
 class RuleExposure(NamedTuple):
     """The sources of one rule, labelled by their feature's place in it."""
 
@@ -70,19 +90,24 @@ class RuleExposure(NamedTuple):
         records["label"] = place[records["label"]]
         return cls(shapes._replace(records=records), len(labels))
 
-    def at(self, xy: Floats) -> Floats:
-        """The exact probability at each place."""
-        return self.over(Quadrature.of_places(xy))
+    def at(self, xy: Floats, period: Ints | None = None) -> Floats:
+        """The exact probability at each place, in its period."""
+        return self.over(Quadrature.of_places(xy), period)
 
-    def over(self, quadrature: Quadrature) -> Floats:
+    def over(self, quadrature: Quadrature, period: Ints | None = None) -> Floats:
         """The mean probability over each row of a quadrature."""
-        return ExposureTable(self.shapes, self.size, quadrature).mean(range(self.size))
+        return ExposureTable(self.shapes, self.size, quadrature, period).mean(range(self.size))
 
     def on_grid(self, spacing: float) -> tuple[Ints, Floats]:
-        """The column and row of each exposed grid point, and the probability there."""
+        """The column and row of each exposed grid point, and its highest in any period."""
         cover = cover_of(self.shapes, spacing)
         product = joint_probability(cover, np.arange(self.size))
-        return grid_indices(cover.keys)[product > 0], product[product > 0]
+        indices, values = grid_indices(cover.keys)[product > 0], product[product > 0]
+        if self.shapes.records["period"].any():
+            falling = np.argsort(-values)
+            kept = falling[np.unique(indices[falling] @ [1, 1j], return_index=True)[1]]
+            return indices[kept], values[kept]
+        return indices, values
 
     def by_source(self, spacing: float) -> Cover:
         """A cover labelled by source, whose values are the exposure credited to each.

@@ -10,10 +10,14 @@ import shapely
 from geocoloc.core.arrays import Floats, Geometries, Ints, Records
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.exposure import decay
+from geocoloc.exposure.lags import periods_of
 from geocoloc.exposure.plumes import wind_in_plane
+from geocoloc.exposure.roses import STRETCH, roses_in_plane
+from geocoloc.grid.surface_values import TERMS, surface_table
 from geocoloc.reading.geometry import geometry_of, middles
 
 RUN = 16  # Segments are skipped this many at a time.
+_RADII_ACROSS_A_SURFACE = 12
 
 # What a feature takes with it when it is moved to another place.
 FEATURE_FIELDS = [
@@ -22,13 +26,18 @@ FEATURE_FIELDS = [
     ("gamma", "f8"),
     ("first_piece", "i8"),
     ("stop_piece", "i8"),
+    ("period", "i4"),  # Under a lag, the year of the cases that it meets. See `periods_of`.
+    ("release", "i4"),  # Shared by the radii and years of one feature at one place.
 ]
+# What a moved site takes from its new place. With a rose, `wind` is the fastest sector's.
+WIND_FIELDS = ["wind", "downwind_x", "downwind_y", "rose"]
 _PLACE_FIELDS = [
     *(
         (name, "f8")
         for name in ("x", "y", "half_width", "half_height", "wind", "downwind_x", "downwind_y")
     ),
-    *((name, "i8") for name in ("first_segment", "stop_segment", "dimension")),
+    *((name, "i8") for name in ("first_segment", "stop_segment", "surface")),
+    *((name, "i4") for name in ("dimension", "rose")),
 ]
 RECORD = np.dtype(FEATURE_FIELDS + _PLACE_FIELDS, align=True)
 
@@ -37,13 +46,18 @@ class Shapes(NamedTuple):
     """A record for each instance, and the tables that the records point into.
 
     A point has no segments. Other shapes keep theirs relative to x, y, the middle of their
-    bounding box, so that moving one is a matter of changing two numbers.
+    bounding box, so that moving one is a matter of changing two numbers. A record's `rose`
+    and `surface` are 0 if it has none. A surface reaches no further than its own ground, and its
+    `radius` only tells how coarse it is.
     """
 
     records: Records
     segments: Floats  # x0, y0, x1, y1, and 1 if it bounds a polygon.
     runs: Floats  # The bounding box of each run of segments.
     pieces: Floats  # Of the decays.
+    roses: Floats
+    surfaces: Floats
+    certain: bool
 
 
 def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False) -> Shapes:
@@ -65,11 +79,22 @@ def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False
     bounds = np.cumsum([0, *map(len, tables)])
     records["first_piece"], records["stop_piece"] = bounds[codes], bounds[codes + 1]
 
-    segments, owner = segments_of(geometry)
+    records["period"], records["release"] = periods_of(instances), np.arange(len(records))
+    records["rose"], roses = roses_in_plane(instances)
+    lobed = records["rose"] > 0
+    records["wind"][lobed] = roses[records["rose"][lobed], :, STRETCH].max(axis=1)
+    records["surface"], surfaces = surface_table(instances)
+    for each in np.unique(label[records["surface"] > 0]):
+        rows = (label == each) & (records["surface"] > 0)
+        extent = np.ptp(shapely.total_bounds(geometry[rows]).reshape(2, 2), axis=0).max()
+        records["radius"][rows] = extent / _RADII_ACROSS_A_SURFACE
+
+    is_raster = surfaces[records["surface"] + TERMS] > 0  # It knows its own edges.
+    segments, owner = segments_of(np.where(is_raster, shapely.points([(0, 0)]), geometry))
     segments[:, :4] -= np.tile(middle[owner], 2)
     bounds = np.searchsorted(owner, np.arange(len(records) + 1))
     records["first_segment"], records["stop_segment"] = bounds[:-1], bounds[1:]
-    return Shapes(records, segments, _runs(segments), np.vstack(tables))
+    return Shapes(records, segments, _runs(segments), np.vstack(tables), roses, surfaces, certain)
 
 
 def simple_parts(geometry: Geometries) -> tuple[Geometries, Ints]:

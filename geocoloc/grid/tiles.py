@@ -9,35 +9,48 @@ from typing import Any
 import numpy as np
 
 from geocoloc.core import limits
-from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.errors import LimitError
-from geocoloc.exposure.plumes import ellipse
-from geocoloc.grid.probability import AWAY, X, Y, all_bounds, bounds_of, measure_outline
+from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
+from geocoloc.grid.probability import (
+    AWAY,
+    WORK_ROWS,
+    X,
+    Y,
+    all_bounds,
+    bounds_of,
+    measure_outline,
+    plume_may_reach,
+)
 from geocoloc.grid.shapes import Shapes
+from geocoloc.grid.surface_values import TERMS
 
 SIDE = 8
 POINTS = SIDE * SIDE
-_HALF_RANGE = 2**30
-_ROW = 2**31
+_HALF_RANGE = 2**27  # Of tiles.
+_ROW = 2 * _HALF_RANGE
 
 
 @inner_kernel
-def tile_key(column: Any, row: Any) -> Any:
-    """One whole number for the tile in this column and row of tiles."""
-    return (row + _HALF_RANGE) * _ROW + column + _HALF_RANGE
+def tile_key(column: Any, row: Any, period: Any) -> Any:
+    """One whole number for the tile in this column and row of tiles.
+
+    Under a lag each year of cases has tiles of its own, so it meets only that year's sources.
+    """
+    return (period * _ROW + row + _HALF_RANGE) * _ROW + column + _HALF_RANGE
 
 
 @inner_kernel
 def tile_corner(key: Any) -> tuple[Any, Any]:
     """The grid column and row of a tile's south-west point."""
-    return (key % _ROW - _HALF_RANGE) * SIDE, (key // _ROW - _HALF_RANGE) * SIDE
+    return (key % _ROW - _HALF_RANGE) * SIDE, (key // _ROW % _ROW - _HALF_RANGE) * SIDE
 
 
 def grid_indices(keys: Ints) -> Ints:
     """The grid column and row of every point in these tiles, shaped (tiles, 64, 2)."""
     within = np.column_stack([np.arange(POINTS) % SIDE, np.arange(POINTS) // SIDE])
-    corners = np.column_stack([keys % _ROW, keys // _ROW]) - _HALF_RANGE
+    corners = np.column_stack([keys % _ROW, keys // _ROW % _ROW]) - _HALF_RANGE
     indices: Ints = SIDE * corners[:, None] + within
     return indices
 
@@ -46,7 +59,7 @@ def grid_indices(keys: Ints) -> Ints:
 def _slot(index: Ints, key: int) -> int:
     """Where a key is, or belongs, in a hash table of (key, tile) rows."""
     last = len(index) - 1
-    slot = ((key ^ (key >> 19)) * 0x1E3779B97F4A7C15 >> 32) & last
+    slot = ((key ^ (key >> 19) ^ (key >> 45)) * 0x1E3779B97F4A7C15 >> 32) & last
     while index[slot, 0] != key and index[slot, 0] >= 0:
         slot = (slot + 1) & last
     return int(slot)
@@ -91,35 +104,39 @@ def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @inner_kernel
-def _may_reach(
-    record: Any, segments: Floats, runs: Floats, x: float, y: float, slack: float, work: Floats
-) -> bool:
+def _may_reach(record: Any, shapes: Shapes, x: float, y: float, slack: float, work: Floats) -> bool:
     """False only if the buffer misses every point within `slack` of x, y."""
     if record.first_segment < record.stop_segment:
         work[X, 0], work[Y, 0] = x, y
-        measure_outline(record, segments, runs, record.radius + slack, work, 1)
-        return bool(work[AWAY, 0] <= record.radius + slack)
-    major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
-    dx, dy = x - record.x, y - record.y
-    along = abs(dx * record.downwind_x + dy * record.downwind_y - offset)
-    across = abs(dy * record.downwind_x - dx * record.downwind_y)
-    return bool(
-        (max(along - slack, 0.0) / major) ** 2 + (max(across - slack, 0.0) / minor) ** 2 <= 1
-    )
+        reach = slack if record.surface else record.radius + slack
+        measure_outline(record, shapes.segments, shapes.runs, reach, work, 1)
+        return bool(work[AWAY, 0] <= reach)
+    if record.surface:
+        return True
+    if not (record.rose and record.wind > 0):
+        return plume_may_reach(
+            record, record.wind, record.downwind_x, record.downwind_y, x, y, slack
+        )
+    rose, reaches = shapes.roses[record.rose], False
+    for n in range(len(rose)):
+        wind, east, north = rose[n, STRETCH], rose[n, DOWNWIND_X], rose[n, DOWNWIND_Y]
+        reaches |= rose[n, FREQUENCY] > 0 and plume_may_reach(
+            record, wind, east, north, x, y, slack
+        )
+    return reaches
 
 
 @kernel
-def tiles_reached(
-    records: Records, segments: Floats, runs: Floats, spacing: float
-) -> tuple[Ints, Ints]:
+def tiles_reached(shapes: Shapes, spacing: float) -> tuple[Ints, Ints]:
     """Pairs of an instance and a tile that its buffer may reach, in order of label.
 
     Each bounding box is halved until its parts miss the buffer or are single tiles, so a long
     diagonal road costs its length, not its box.
     """
+    records = shapes.records
     instances, keys = [0][:0], [0][:0]
     boxes = [(0, 0, 0, 0)][:0]
-    work = np.empty((5, 1))
+    work = np.empty((WORK_ROWS, 1))
     labels = np.array([record.label for record in records])
     for instance in sort_by_group(labels, labels.max() + 1)[0]:
         record = records[instance]
@@ -132,12 +149,12 @@ def tiles_reached(
             west, south, east, north = boxes.pop()
             x, y = (west + east) * spacing / 2, (south + north) * spacing / 2
             slack = np.sqrt((east - west) ** 2 + (north - south) ** 2 + 1e-6) * spacing / 2
-            if not _may_reach(record, segments, runs, x, y, slack, work):
+            if not _may_reach(record, shapes, x, y, slack, work):
                 continue
             columns, rows = east // SIDE - west // SIDE, north // SIDE - south // SIDE
             if columns == rows == 0:
                 instances.append(instance)
-                keys.append(tile_key(west // SIDE, south // SIDE))
+                keys.append(tile_key(west // SIDE, south // SIDE, record.period))
             elif columns > rows:
                 cut = (west // SIDE + (columns + 1) // 2) * SIDE
                 boxes.append((cut, south, east, north))
@@ -158,7 +175,7 @@ def points_needed(shapes: Shapes, spacing: float) -> float:
         sums: Floats = totals[records["stop_segment"]] - totals[records["first_segment"]]
         return sums
 
-    reach = records["radius"] + 0.6 * SIDE * spacing
+    reach = records["radius"] * (records["surface"] == 0) + 0.6 * SIDE * spacing
     length = by_instance(np.hypot(x1 - x0, y1 - y0)) + 2 * records["gamma"] * records["wind"]
     # A jagged outline is long, but its buffer cannot outgrow its box.
     sides = np.where(records["dimension"] > 0, reach, SIDE * spacing)
@@ -167,6 +184,7 @@ def points_needed(shapes: Shapes, spacing: float) -> float:
     )
     bounds = all_bounds(records)
     boxed = np.prod(bounds[:, 2:] - bounds[:, :2] + SIDE * spacing, axis=1)
+    swept[(records["rose"] > 0) | (shapes.surfaces[records["surface"] + TERMS] > 0)] = np.inf
     return float(np.minimum(swept, boxed).sum() / spacing / spacing)
 
 
@@ -177,7 +195,7 @@ def check_size(shapes: Shapes, spacing: float, role: str) -> None:
         limits.GRID_POINTS.check(
             points_needed(shapes, spacing), f"The buffers of {role} cover about", remedy
         )
-    if np.abs(all_bounds(shapes.records)).max() / spacing > _HALF_RANGE:
+    if np.abs(all_bounds(shapes.records)).max() / spacing >= SIDE * _HALF_RANGE:
         raise LimitError(
             f"The grid is too fine for coordinates as large as those of {role}. {remedy}"
         )

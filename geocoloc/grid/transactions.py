@@ -9,15 +9,15 @@ import pandas as pd
 from rtree.index import Index
 from scipy import sparse
 
-from geocoloc.core.arrays import Floats, Ints, Records
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, plural, require_choice
-from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.instances import combine, numbered, over_all_years
 from geocoloc.exposure.outlines import Buffers, instances_in
-from geocoloc.grid.probability import PROBABILITY, X, Y, all_bounds, evaluate
+from geocoloc.grid.probability import PROBABILITY, WORK_ROWS, X, Y, all_bounds, evaluate
 from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.grid.tiles import check_size, grid_indices, tiles_reached
 from geocoloc.reading.alignment import project, working_crs
@@ -91,6 +91,11 @@ def transactions(
     crs
         The working CRS. By default it is the one in which the buffers were made.
 
+    Returns
+    -------
+    Transactions
+        The points, and each feature's probability at them.
+
     Examples
     --------
     >>> import geocoloc as gcl, geopandas as gpd
@@ -104,7 +109,7 @@ def transactions(
         layers = instances_in(buffers, "buffers")
         own = [] if points is None else [clean_companion(points, "points")]
         working = working_crs([*layers, *own], crs, buffered=True)
-        instances = combine(layers, working, "the buffers")
+        instances = over_all_years(combine(layers, working, "the buffers"))
         features, label = numbered(instances)
         present = (instances["count"] > 0).to_numpy()
         if not present.any():
@@ -117,7 +122,7 @@ def transactions(
             return Transactions(places.geometry, features, table)
         step = distance(spacing, "spacing", planar=working is None) / metres_per_unit(working)
         check_size(shapes, step, "the layers")
-        tiles = grid_indices(np.unique(tiles_reached(*shapes[:3], step)[1])) * step
+        tiles = grid_indices(np.unique(tiles_reached(shapes, step)[1])) * step
         table = probabilities_at(shapes, tiles, len(features))
         covered = np.unique(table.indices)
         grid = gpd.GeoSeries.from_xy(*tiles.reshape(-1, 2)[covered].T, crs=working)
@@ -125,7 +130,10 @@ def transactions(
 
 
 def probabilities_at(shapes: Shapes, batches: Floats, labels: int) -> sparse.csc_array:
-    """Each label's probability at points given as (batches, points, 2), by an R-tree join."""
+    """Each label's probability at points given as (batches, points, 2), by an R-tree join.
+
+    Periods are not told apart: the highest in any counts.
+    """
     shape = batches.shape[0] * batches.shape[1], labels
     if not len(batches):
         return sparse.csc_array(shape)
@@ -134,31 +142,28 @@ def probabilities_at(shapes: Shapes, batches: Floats, labels: int) -> sparse.csc
     instances, hits = tree.intersection_v(batches.min(axis=1), batches.max(axis=1))
     start = np.r_[0, np.cumsum(hits.astype(np.int64))]
     point, label, value = _evaluate_pairs(
-        *shapes, np.ascontiguousarray(batches), instances, start, labels
+        shapes, np.ascontiguousarray(batches), instances, start, labels
     )
     return sparse.csc_array((value, (point, label)), shape=shape)
 
 
 @kernel
 def _evaluate_pairs(
-    records: Records,
-    segments: Floats,
-    runs: Floats,
-    pieces: Floats,
+    shapes: Shapes,
     batches: Floats,
     instances: Ints,
     start: Ints,
     labels: int,
 ) -> tuple[Ints, Ints, Floats]:
-    size = batches.shape[1]
-    work, highest = np.zeros((5, size)), np.zeros((labels, size))
+    records, size = shapes.records, batches.shape[1]
+    work, highest = np.zeros((WORK_ROWS, size)), np.zeros((labels, size))
     points, found, values = [0][:0], [0][:0], [0.0][:0]
     for batch in range(len(batches)):
         for k in range(size):
             work[X, k], work[Y, k] = batches[batch, k, 0], batches[batch, k, 1]
         near = instances[start[batch] : start[batch + 1]]
         for instance in near:
-            evaluate(records[instance], segments, runs, pieces, work, size)
+            evaluate(records[instance], shapes, work, size)
             label = records[instance].label
             for k in range(size):
                 highest[label, k] = max(highest[label, k], work[PROBABILITY, k])

@@ -11,7 +11,8 @@ import shapely
 
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, plural
-from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.columns import ROSE, SURFACE, has
+from geocoloc.exposure.instances import combine, numbered, over_all_years
 from geocoloc.exposure.outlines import Buffers, instances_in, outlined
 from geocoloc.exposure.wind import WindField, wind_over
 from geocoloc.grid.shapes import shapes_of
@@ -37,12 +38,15 @@ def buffers(
     """Map buffers with their fading probability.
 
     Up to six features get a colour each. With more, the map shows the highest probability of any.
-    `backdrop` is polygons to draw underneath.
+    `backdrop` is polygons to draw underneath. Returns the axes.
     """
     from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import PowerNorm
 
     layers = instances_in(buffers, "buffers")
-    instances = combine(layers, working_crs(layers, None, buffered=True), "the buffers")
+    instances = over_all_years(
+        combine(layers, working_crs(layers, None, buffered=True), "the buffers")
+    )
     outlines = geometry_of(outlined(instances))
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(shapely.bounds(outlines))
     _draw_backdrop(ax, backdrop, instances, view)
@@ -53,9 +57,10 @@ def buffers(
         names = list(features)
     images = cartography.surface(shapes_of(instances, label), len(names), view, 768)
     entries: list[canvas.Entry] = []
+    norm = PowerNorm(0.5 if has(instances, ROSE).any() else 1, 0, 1)  # A rose's lobes are faint.
     for n, (name, colour) in enumerate(zip(names, COLOURS, strict=False)):
         shades = canvas.fading(colour, 1.0 if len(names) == 1 else 0.8)
-        image = cartography.draw_image(ax, images[n], view, cmap=shades, vmin=0, vmax=1, zorder=1)
+        image = cartography.draw_image(ax, images[n], view, cmap=shades, norm=norm, zorder=1)
         if len(outlines) <= _MOST_OUTLINES:
             cartography.draw_shapes(
                 ax,
@@ -66,9 +71,10 @@ def buffers(
                 zorder=2,
             )
         entries.append((canvas.swatch(color=colour), name))
-    if len(outlines) <= _MOST_OUTLINES:
-        entries.append((cartography.draw_sources(ax, geometry_of(instances), INK), "source"))
-    key = image if len(names) == 1 else ScalarMappable(cmap=canvas.ramp("Greys", 0, 0.75))
+    sites = geometry_of(instances)[~has(instances, SURFACE)]
+    if 0 < len(sites) <= _MOST_OUTLINES:
+        entries.append((cartography.draw_sources(ax, sites, INK), "source"))
+    key = image if len(names) == 1 else ScalarMappable(norm, cmap=canvas.ramp("Greys", 0, 0.75))
     cartography.colour_bar(ax, key, "Probability of presence")
     canvas.legend(ax, entries)
     canvas.entitle(
@@ -83,7 +89,7 @@ def buffers(
 def wind(
     field: WindField, *, backdrop: gpd.GeoDataFrame | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Map the interpolated wind and its stations. Arrows fly with the wind."""
+    """Map the interpolated wind and its stations. Arrows fly with the wind. Returns the axes."""
     stations = project(field.stations, working_crs([field.stations], None))
     xy, crs = middles(stations), stations.crs
     least = 1.0 if crs is None else 20_000.0
@@ -155,7 +161,10 @@ def transactions(
     backdrop: gpd.GeoDataFrame | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map transactions by their number of features, or by the probability of some together."""
+    """Map transactions by their number of features, or by the probability of some together.
+
+    Returns the axes.
+    """
     from matplotlib.collections import EllipseCollection
     from matplotlib.ticker import MaxNLocator
     from scipy.spatial import KDTree

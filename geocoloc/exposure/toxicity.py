@@ -1,0 +1,140 @@
+"""The user's toxicity weights, and mixtures of weighted features."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from os import PathLike as OsPath
+from typing import Any, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocoloc.core.arrays import Floats, Texts
+from geocoloc.core.notes import note
+from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.exposure.columns import REPORTS
+from geocoloc.exposure.releases import places_of
+from geocoloc.reading import tables
+from geocoloc.reading.columns import label, labels, optional_column
+from geocoloc.reading.files import PathLike, local_file
+from geocoloc.reading.names import feature_names
+from geocoloc.reading.numbers import numbers
+from geocoloc.reading.origin import leave_out, name_of, origin, with_origin
+
+Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | PathLike
+Mixtures: TypeAlias = Mapping[str, Sequence[str]] | pd.DataFrame | PathLike
+
+_FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "name"]
+
+
+def weights_of(features: Texts, weights: Weights, layer: str) -> Floats:
+    """Each row's weight, which is 1 for a feature that the table does not list."""
+    if isinstance(weights, Mapping | pd.Series):
+        pairs = [(label(name), weight) for name, weight in weights.items()]
+    else:
+        table, names, column = _two_columns(weights, "weights", ["weight", "toxicity"])
+        table = leave_out(table, np.isnan(numbers(table, column)), "with no weight")
+        pairs = list(zip(feature_names(table, names), numbers(table, column), strict=True))
+    found = _matched(
+        [name for name, _ in pairs], features, isinstance(weights, Mapping), "weights", layer
+    )
+    by_feature: dict[str, float] = {}
+    for name, weight in pairs:
+        if (
+            not isinstance(weight, Real)
+            or isinstance(weight, bool)
+            or not 0 <= float(weight) < np.inf
+        ):
+            raise InputError(f"The weight of {name!r} is {weight!r}. Give a number, 0 or more.")
+        if name in found and by_feature.setdefault(found[name], float(weight)) != weight:
+            raise InputError(f"`weights` gives {name!r} two different weights. Keep one.")
+    if unweighted := sorted(set(features) - set(by_feature) - {""}):
+        note(f"{layer}: these have no weight, so theirs is 1: {listing(unweighted)}.")
+    return np.array([by_feature.get(name, 1.0) for name in features])
+
+
+def members_of(mixtures: Mixtures) -> dict[str, list[str]]:
+    """The names of each mixture's members, as the user gave them."""
+    if not isinstance(mixtures, Mapping):
+        table, names, column = _two_columns(mixtures, "mixtures", ["mixture", "group"])
+        blank = (labels(table, column) == "") | (labels(table, names) == "")
+        table = leave_out(table, blank, "with no mixture or no member")
+        grouped = pd.Series(feature_names(table, names)).groupby(feature_names(table, column))
+        return {str(name): list(rows) for name, rows in grouped}
+    for name, members in mixtures.items():
+        if isinstance(members, str | Mapping | Real) or not label(name) or not len(members):
+            raise InputError(
+                f"The mixture {name!r} needs a name and a list of features, as in "
+                'solvents = ["benzene", "toluene"]. Their weights go in `weights`.'
+            )
+    return {label(name): list(map(label, members)) for name, members in mixtures.items()}
+
+
+def with_mixtures(
+    rows: gpd.GeoDataFrame, members: dict[str, list[str]], named: set[str], typed: bool
+) -> gpd.GeoDataFrame:
+    """The releases, and one more for each mixture at each place that has any of its members."""
+    if taken := [name for name in members if name.casefold() in set(map(str.casefold, named))]:
+        raise InputError(f"{listing(taken)} is a feature already. Give the mixture another name.")
+    every = [name for names in members.values() for name in names]
+    found = _matched(every, np.array(sorted(named)), typed, "mixtures", name_of(rows))
+    place = places_of(rows)
+    # A column that tells a site's releases apart says nothing of their sum.
+    own = rows.drop(columns=["feature", "amount", "geometry", REPORTS], errors="ignore")
+    of_site = [
+        column
+        for column in own
+        if (pd.Series(labels(own, column)).groupby(place).nunique() == 1).all()
+        and not (labels(own, column) == rows["feature"].to_numpy()).all()
+    ]
+    layers = [rows]
+    for name, names in members.items():
+        chosen = rows["feature"].isin([found.get(each) for each in names]).to_numpy()
+        sites = rows[chosen].groupby(place[chosen], sort=False)
+        sums = {"amount": sites["amount"].sum().to_numpy()}
+        sums |= {REPORTS: sites[REPORTS].agg(",".join).to_numpy()} if REPORTS in rows else {}
+        layers.append(sites.head(1)[[*of_site, "geometry"]].assign(feature=name, **sums))
+    whole = pd.concat(layers)
+    whole.attrs = rows.attrs
+    return whole
+
+
+def _matched(
+    names: list[str], features: Texts, typed: bool, setting: str, layer: str
+) -> dict[str, str]:
+    """The feature that each name means. A table may list more; what is typed in is a slip."""
+    known = set(features)
+    folded = {name.casefold(): name for name in sorted(known)}
+    found = {name: name if name in known else folded.get(name.casefold()) for name in names}
+    # Cobalt is no spelling of carbon monoxide.
+    found = {name: None if {name, same} == {"CO", "Co"} else same for name, same in found.items()}
+    unknown = [name for name, same in found.items() if same is None]
+    if unknown and (typed or len(unknown) == len(found)):
+        raise InputError(
+            f"`{setting}` names {listing(unknown)}, not a feature of {layer}. Spell each as the "
+            f"layer does.{suggestion(unknown[0], known)}"
+        )
+    if unknown:
+        note(f"{layer} has none of these features of `{setting}`: {listing(unknown)}.")
+    return {name: same for name, same in found.items() if same is not None}
+
+
+def _two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataFrame, str, str]:
+    """A table, its column of features, and the other one that is wanted."""
+    if isinstance(given, str | OsPath):
+        file = local_file(given)
+        is_workbook = file.suffix.lower() in (".xlsx", ".xlsm")
+        given = (tables.read_xlsx if is_workbook else tables.read_csv)(file, None)
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"{setting} must be a mapping, a table or a file, not {given!r}.")
+    table = with_origin(given, name=origin(given).get("name", f"the {setting}"))
+    names, other = optional_column(table, _FEATURE), optional_column(table, headings)
+    if table.shape[1] == 2 and (names or other):
+        other = other or table.columns.drop(names)[0]
+        names = names or table.columns.drop(other)[0]
+    if names is None or other is None:
+        raise InputError(
+            f"{name_of(table)} needs the columns 'feature' and {headings[0]!r}, but has "
+            f"{listing(table.columns)}. Rename them."
+        )
+    return table, names, other
