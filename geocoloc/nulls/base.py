@@ -92,7 +92,9 @@ class FittedNull(ABC):
             while len(waiting):
                 xy[waiting] = self._population_draw(rng)[waiting]
                 outcome = self.cases.outcome[waiting]
-                risk = effect.risk(effect.exposure.at(xy[waiting]), outcome)
+                risk = effect.risk(
+                    effect.exposure.at(xy[waiting], self.cases.period[waiting]), outcome
+                )
                 waiting = waiting[
                     rng.random(len(waiting)) * effect.risk(np.ones(1), outcome) >= risk
                 ]

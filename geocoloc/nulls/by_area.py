@@ -96,7 +96,9 @@ class _Multinomial(base.FittedNull):
         keys = pd.DataFrame(
             {"outcome": cases.outcome, "stratum": base.stratum_names(cases.attributes, strata)}
         )
-        self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()
+        self.strata = (
+            keys.groupby(["outcome", "stratum", cases.year], sort=False).ngroup().to_numpy()
+        )
         # Fractional counts are drawn as whole cases, then scaled to the same total.
         totals = np.bincount(self.strata, self.observed)
         whole = np.where(totals > 0, np.maximum(np.rint(totals), 1), 0).astype(int)
@@ -170,6 +172,6 @@ class _Multinomial(base.FittedNull):
 
     def planter(self, effect: base.Effect) -> base.Planter:
         areas = quadrature_in(geometry_of(self.cases.layer), effect.exposure.shapes)
-        risk = effect.risk(effect.exposure.over(areas), self.cases.outcome)
+        risk = effect.risk(effect.exposure.over(areas, self.cases.period), self.cases.outcome)
         weighted = WeightedSampler(self.people * risk, self.strata)
         return lambda rng: self._observing(self._counts(weighted.draw(rng, self.draws)))

@@ -1,14 +1,19 @@
 """The null that permutes the labels of cases and controls."""
 
+import re
 from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError
+from geocoloc.exposure.columns import YEAR
+from geocoloc.exposure.releases import calendar_years
 from geocoloc.nulls import base, suppression
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases, slices_of
@@ -41,6 +46,8 @@ class Controls(base.Null):
     covariates
         Columns of both the cases and the controls. Numbers are linear terms, and text is
         categories. They adjust the null by logistic regression.
+    year
+        The controls' column of years or dates. A case then trades only with those of its own year.
     """
 
     def __init__(
@@ -50,9 +57,11 @@ class Controls(base.Null):
         strata: str | None = None,
         count: str | None = None,
         covariates: Sequence[str] | None = None,
+        year: str | None = None,
     ) -> None:
         self._controls = clean_companion(controls, "the controls")
         self._strata, self._count, self._covariates = strata, count, covariate_names(covariates)
+        self._year = year
         require_kind(self._controls, "points", "Give their places: they take the cases' radius.")
 
     def __repr__(self) -> str:
@@ -65,6 +74,10 @@ class Controls(base.Null):
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         controls = project(self._controls, cases.layer.crs)
+        controls = _dated(controls, self._year, cases)
+        if cases.ground is not None:
+            unknown = ~shapely.intersects_xy(cases.ground, middles(controls))
+            controls = leave_out(controls, unknown, "where a surface has no value (nodata)")
         if self._count is None:
             _refuse_unnamed_counts(cases, controls)
         count = (
@@ -81,6 +94,20 @@ class Controls(base.Null):
             controls, count = leave_out(controls, of_controls, lacking), count[~of_controls]
             table = table[~missing]
         return _Relabelled(cases, controls, count, self._strata, table)
+
+
+def _dated(controls: gpd.GeoDataFrame, year: str | None, cases: Cases) -> gpd.GeoDataFrame:
+    if year is None:
+        if cases.period.any() and any(re.search("year|date", heading_key(c)) for c in controls):
+            note(
+                f"{name_of(controls)}: a case may trade places with a control of any year. If "
+                "people moved over the years, give the controls their `year`."
+            )
+        return controls.drop(columns=YEAR, errors="ignore")
+    if not cases.year.all():
+        raise InputError("The controls have a `year`, but the cases do not. Give it for both.")
+    controls = controls.assign(**{YEAR: calendar_years(controls, year)})
+    return leave_out(controls, controls[YEAR].isna().to_numpy(), "with no year")
 
 
 def _counts(controls: gpd.GeoDataFrame, name: str) -> Ints:
@@ -150,6 +177,10 @@ class _Relabelled(base.FittedNull):
         of_case, of_control = (
             base.stratum_names(layer, strata) for layer in (cases.attributes, controls)
         )
+        if YEAR in controls:
+            of_case = of_case + np.char.mod(" in %d", cases.year).astype(object)
+            of_control = of_control + np.char.mod(" in %d", controls[YEAR]).astype(object)
+            strata = "year" if strata is None else f"{strata} and year"
         row = np.repeat(np.arange(len(controls)), count)
         unmatched = ~pd.Series(of_case).isin(set(of_control[row])).to_numpy()
         if unmatched.all():
@@ -187,7 +218,12 @@ class _Relabelled(base.FittedNull):
         return False
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        places: Floats = self.xy[self.person[self._labelled(rng)]]
+        members = self._labelled(rng)
+        if self.adjustments and self.cases.period.any():
+            # They come in order of risk, which must not decide who takes which year.
+            shuffled = np.argsort(self.strata + rng.random(len(members)) / 2)
+            members[np.argsort(self.strata, kind="stable")] = members[shuffled]
+        places: Floats = self.xy[self.person[members]]
         return places
 
     def _labelled(self, rng: np.random.Generator) -> Ints:
@@ -259,17 +295,20 @@ class _Relabelled(base.FittedNull):
         kind = np.where(own_kind, len(self.cases.outcomes) + self.pool, outcome)
         donors = np.r_[np.flatnonzero(~is_case), np.flatnonzero(~is_case & own_kind)]
         donor_kind = np.r_[outcome[~is_case], kind[~is_case & own_kind]]
-        risk = effect.risk(effect.exposure.at(self.xy)[self.person], outcome)[donors]
+        odds = np.ones(len(outcome))
         if self.adjustments:
-            risk *= np.exp(np.concatenate([each.log_risk for each in self.adjustments]))[donors]
-        well, ill = (
-            WeightedSampler(np.ones(len(donors)), donor_kind),
-            WeightedSampler(risk, donor_kind),
-        )
+            odds = np.exp(np.concatenate([each.log_risk for each in self.adjustments]))
+        well, ill = WeightedSampler(np.ones(len(donors)), donor_kind), []
+        for period in np.unique(self.cases.period):
+            exposure = effect.exposure.at(self.xy, np.full(len(self.xy), period))
+            risk = (effect.risk(exposure[self.person], outcome) * odds)[donors]
+            members = np.sort(self.slots[self.cases.period == period])
+            ill.append((members, WeightedSampler(risk, donor_kind)))
 
         def plant(rng: np.random.Generator) -> base.FittedNull:
             recruits = well.draw(rng, kind)
-            recruits[is_case] = ill.draw(rng, kind[is_case])
+            for members, sampler in ill:
+                recruits[members] = sampler.draw(rng, kind[members])
             person = self.person[donors[recruits]]
             study = self._observing(self.xy[person[self.slots]])
             study.person = person

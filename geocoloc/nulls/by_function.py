@@ -20,6 +20,7 @@ from geocoloc.nulls.exchangeability import note_overreach
 NullFunction = Callable[[np.random.Generator, gpd.GeoDataFrame], Any]
 
 _HULL_DRAWS, _HULL_PLACES = 12, 200_000
+_MOST_TRIES = 200
 
 
 def as_null(
@@ -97,6 +98,20 @@ class _Called(base.FittedNull):
         return inside | bool(pdtrc((~inside).sum() - 1, 2 * by_chance) > 1e-4)
 
     def draw(self, rng: np.random.Generator) -> Floats:
+        xy = self._call(rng)
+        if self.cases.ground is None:
+            return xy
+        ground = shapely.from_wkb(shapely.to_wkb(self.cases.ground))  # One for each thread.
+        for _ in range(_MOST_TRIES):
+            if not (waiting := ~shapely.intersects_xy(ground, xy)).any():
+                return xy
+            xy[waiting] = self._call(rng)[waiting]
+        raise InputError(
+            "The null function keeps putting cases where a surface has no value. Keep it to the "
+            "ground that the surfaces cover."
+        )
+
+    def _call(self, rng: np.random.Generator) -> Floats:
         shown, counted = self._shown
         drawn = self.function(rng, shown.copy())
         if isinstance(drawn, gpd.GeoSeries | gpd.GeoDataFrame):

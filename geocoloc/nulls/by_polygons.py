@@ -37,6 +37,8 @@ class _InPolygons(base.FittedNull):
         where: str,
         covariates: pd.DataFrame | None = None,
     ) -> None:
+        if cases.ground is not None:
+            polygons, weights = _on_ground(polygons, weights, cases.ground)
         open_to_cases = (weights > 0) & (shapely.area(polygons) > 0)
         self.polygons, weights, strata = (
             each[open_to_cases] for each in (polygons, weights, strata)
@@ -222,6 +224,16 @@ class Population(base.Null):
         elif self._region is not None:
             note(f"Cases are redrawn over all of {name_of(areas)}. The region does not limit them.")
         return _InPolygons(cases, polygons, people, strata, where, table)
+
+
+def _on_ground(
+    polygons: Geometries, people: Floats, ground: shapely.Geometry
+) -> tuple[Geometries, Floats]:
+    """The part of each polygon that is on this ground, and its share of the people."""
+    parts, rim = polygons.copy(), ~shapely.covers(ground, polygons)
+    parts[rim] = shapely.intersection(polygons[rim], ground)
+    parts[rim] = shapely.buffer(parts[rim], 0)  # Where they only touch, a line is left.
+    return parts, people * shapely.area(parts) / np.maximum(shapely.area(polygons), 1e-300)
 
 
 def _outside(land: Geometries, towns: Geometries) -> Geometries:

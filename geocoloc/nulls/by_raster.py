@@ -90,6 +90,10 @@ class PopulationRaster(base.Null):
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         outline = dissolved(self._region[0], cases.layer.crs) if self._region else None
+        if cases.ground is not None:
+            outline = shapely.intersection(
+                [cases.ground] if outline is None else outline, cases.ground
+            )
         return _InCells(cases.one_by_one(), self._raster, outline)
 
 

@@ -1,19 +1,22 @@
 """The cases of a study, and the checks on them that every null shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, starmap
 from typing import Self
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from geocoloc.core import limits
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
+from geocoloc.exposure.columns import YEAR, carried
 from geocoloc.exposure.instances import numbered, users_columns
+from geocoloc.exposure.lags import periods_of
 from geocoloc.nulls import suppression
 from geocoloc.reading.geometry import middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, rows_text
@@ -34,6 +37,7 @@ class Cases:
 
     layer: gpd.GeoDataFrame
     uncounted: gpd.GeoDataFrame | None = None  # The rows whose count is unknown.
+    ground: shapely.Geometry | None = None  # Where surfaces have values. No null may leave it.
 
     @classmethod
     def from_instances(cls, instances: gpd.GeoDataFrame) -> Self:
@@ -79,6 +83,15 @@ class Cases:
         return np.array(self.layer["count"], dtype=float)
 
     @cached_property
+    def year(self) -> Floats:
+        """Each row's year, or 0 if it has none."""
+        return np.array(carried(self.layer, YEAR).reindex(range(len(self)), fill_value=0), float)
+
+    @cached_property
+    def period(self) -> Ints:
+        return periods_of(self.layer)
+
+    @cached_property
     def xy(self) -> Floats:
         return middles(self.layer)
 
@@ -118,7 +131,7 @@ class Cases:
             )
         else:
             note_pile(each, numbered(each)[1])
-        return type(self)(each)
+        return replace(self, layer=each, uncounted=None)
 
     def without(self, impossible: Bools, where: str, remedy: str = _COVER_THEM) -> Self:
         """Leave out cases that the null could never produce: they would fake an excess."""
@@ -132,7 +145,7 @@ class Cases:
                     f"where the null cannot put any. {remedy}"
                 )
         reason = f"of cases {where}, where the null cannot put any"
-        return type(self)(leave_out(self.layer, impossible, reason), self.uncounted)
+        return replace(self, layer=leave_out(self.layer, impossible, reason))
 
 
 def slices_of(sorted_labels: Ints) -> list[slice]:
