@@ -16,7 +16,6 @@ from geocoloc.evidence import bands, relative_risk
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.findings import Search
 from geocoloc.evidence.models import Models
-from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import joined
 from geocoloc.results.evidence_tables import with_rows
 from geocoloc.results.record import Rule, RunRecord
@@ -103,9 +102,7 @@ class Effects(NamedTuple):
     def distance_bands(self, edges: Sequence[Distance]) -> pd.DataFrame:
         sources = self.run.sources[self.run.sources["feature"].isin(self.features)]
         metres = None if sources.crs is None else metres_per_unit(sources.crs)
-        return bands.distance_bands(
-            self.models(), self.outcome, geometry_of(sources), edges, metres
-        )
+        return bands.distance_bands(self.models(), self.outcome, sources, edges, metres)
 
     def exposure_bands(self, levels: Sequence[float] | None) -> pd.DataFrame:
         if levels is None and self.run.evidence is not None and self.finding is not None:

@@ -1,5 +1,6 @@
 """`mine_rules` and `mine_patterns`: from buffers to a result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -34,6 +35,7 @@ def mine_rules(
     min_support: float = Settings.min_support,
     poisson_below: float = Settings.poisson_below,
     placebos: int = Settings.placebos,
+    lag: int | Sequence[int] | None = None,
     seed: int | None = None,
     drop_early: bool = Settings.drop_early,
     keep_simulations: int = Settings.keep_simulations,
@@ -74,6 +76,9 @@ def mine_rules(
         Poisson count, so that chance overlaps of a sliver do not drown real effects.
     placebos
         How many moved and how many swapped inventories grade the findings. 0 makes none.
+    lag
+        ``[a, b]``: a case of year t meets only what the sources reported for t − b to t − a. Both
+        need their `year`.
     seed
         Makes the result repeatable, on any number of workers. One is drawn if none is given.
     drop_early
@@ -103,6 +108,7 @@ def mine_rules(
             seed=saved_seed(checkpoint, seed),
             poisson_below=poisson_below,
             placebos=placebos,
+            lag=lag,
             spacing=spacing,
             method=method,
             randomize=randomize,

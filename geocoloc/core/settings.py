@@ -1,6 +1,7 @@
 """The settings of a test. Each default is written here, and nowhere else."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -43,6 +44,7 @@ class Settings:
     drop_early: bool = True
     keep_simulations: int = 500
     placebos: int = 99
+    lag: list[int] | None = None  # The fewest and the most years from a release to a case.
 
     @property
     def counts_cases(self) -> bool:
@@ -57,6 +59,7 @@ def resolve(
     randomize: str | None = None,
     simulations: int | None = None,
     seed: int | None = None,
+    lag: int | Sequence[int] | None = None,
     **others: Any,
 ) -> Settings:
     """The user's settings, checked, with the defaults that depend on the method filled in."""
@@ -91,7 +94,17 @@ def resolve(
         drop_early=_flag("drop_early", given.drop_early),
         keep_simulations=whole_number("keep_simulations", given.keep_simulations, 0),
         placebos=placebos if given.counts_cases else 0,
+        lag=None if lag is None else _lag(lag, given.find),
     )
+
+
+def _lag(lag: int | Sequence[int], find: str) -> list[int]:
+    if find == "patterns":
+        raise InputError("`lag` counts back from a case's year, and patterns have no cases.")
+    ends = [whole_number("A year of lag", end, 0) for end in np.ravel(np.array(lag, dtype=object))]
+    if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise InputError(f"lag is {lag!r}. Give the fewest and the most years, such as [5, 10].")
+    return [ends[0], ends[-1]]
 
 
 def _amount(setting: str, value: float) -> float:

@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from scipy.special import gammaincinv, ndtr
 
-from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.core.units import Distance, distance, distance_text
 from geocoloc.errors import InputError
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.models import Models
+from geocoloc.exposure.columns import SURFACE, has
+from geocoloc.exposure.lags import periods_of
 from geocoloc.nulls.units import Units
+from geocoloc.reading.geometry import geometry_of
 
 LEVELS = (0.1, 0.25, 0.5, 0.75)
 
@@ -22,7 +26,7 @@ LEVELS = (0.1, 0.25, 0.5, 0.75)
 def distance_bands(
     models: Models,
     outcome: int,
-    sources: Geometries,
+    sources: gpd.GeoDataFrame,
     edges: Sequence[Distance],
     metres: float | None,
 ) -> pd.DataFrame:
@@ -30,6 +34,8 @@ def distance_bands(
 
     `metres` is the length of the CRS's unit, or None for planar data.
     """
+    if has(sources, SURFACE).any():
+        raise InputError("A surface has no source to measure from. Use `exposure_bands`.")
     planar = metres is None
     given = np.atleast_1d(np.array(edges, dtype=object))
     outer = [
@@ -40,9 +46,11 @@ def distance_bands(
     if not outer or (np.diff(outer) <= 0).any():
         raise InputError('Give the bands\' outer edges in rising order, such as ["2 km", "5 km"].')
     places = shapely.points(models.units[outcome].xy)
-    away = shapely.STRtree(sources).query_nearest(places, return_distance=True, all_matches=False)[
-        1
-    ]
+    away, theirs = np.full(len(places), np.inf), periods_of(sources)
+    for period in np.unique(theirs):
+        rows = models.periods(outcome) == period
+        tree = shapely.STRtree(geometry_of(sources)[theirs == period])
+        away[rows] = tree.query_nearest(places[rows], return_distance=True, all_matches=False)[1]
     texts = ["0", *(distance_text(edge, planar=planar) for edge in outer)]
     table = pd.DataFrame(
         {

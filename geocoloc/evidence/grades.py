@@ -17,7 +17,7 @@ from geocoloc.engine.candidates import (
 from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import TIE, Engine, stream
 from geocoloc.errors import LimitError
-from geocoloc.evidence.placebos import Moved, NoPlacebos, Swapped
+from geocoloc.evidence.placebos import Moved, NoPlacebos, Swapped, require_sites
 from geocoloc.evidence.scores import Scorer
 from geocoloc.grid.cover import cover_of
 
@@ -66,6 +66,7 @@ class PlaceboTests:
             return np.cumsum(highest >= score * (1 - TIE))
 
         try:
+            require_sites(self._engine.sources.records, rule)
             placebos = self._placebos(kind)
             placebos.check(rule[rule >= 0])
             for scorer in scorers:
@@ -99,9 +100,11 @@ class PlaceboTests:
     def _family(self) -> Family | None:
         """Every combination, for all placebos, unless far fewer occur."""
         real, size = self._engine.candidates, self._engine.settings.max_size
-        if combinations(real.features, 1, size) > min(_WORTH_LISTING * len(real.parent), 300_000):
+        if combinations(real.features, 1, size, real.variant_of) > min(
+            _WORTH_LISTING * len(real.parent), 300_000
+        ):
             return None
-        return _with_tree(every_candidate(real.features, size))
+        return _with_tree(every_candidate(real.features, size, real.variant_of))
 
 
 class _Context(NamedTuple):
@@ -122,7 +125,9 @@ def _highest_in_batch(engine: Engine, batch: range, context: _Context) -> Floats
         records = placebos.draw(stream(engine.settings.seed, number, placebos.key))
         cover = cover_of(engine.sources._replace(records=records), engine.spacing)
         if len(cover.labels):
-            features, size = engine.candidates.features, engine.settings.max_size
-            rules = family or _with_tree(occurring_candidates(cover, features, size, 1))
+            real, size = engine.candidates, engine.settings.max_size
+            rules = family or _with_tree(
+                occurring_candidates(cover, real.features, size, 1, real.variant_of)
+            )
             highest[n] = max(scorer.highest(cover, *rules, score) for scorer in scorers)
     return highest

@@ -14,18 +14,27 @@ from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import kernel
 from geocoloc.engine.simulation import Engine, Stream, stream
 from geocoloc.evidence.footprints import UnitGrid
-from geocoloc.grid.shapes import FEATURE_FIELDS
+from geocoloc.grid.shapes import FEATURE_FIELDS, WIND_FIELDS
 from geocoloc.grid.tiles import grid_indices
 
 _NEAREST, _FURTHEST = 3, 15  # In typical radii.
 _CHOICES = 64
 _MISMATCH = 0.2  # A place is e times less likely for each such step in log expected cases.
 _HARDLY_ANY = 0.1  # Expected cases.
-_WIND_FIELDS = ["wind", "downwind_x", "downwind_y"]
 
 
 class NoPlacebos(Exception):
     """A kind of placebo cannot be made. The message says why."""
+
+
+def require_sites(records: Records, rule: Ints) -> None:
+    """Refuse a rule of surfaces alone. Surfaces stay as they are in every placebo."""
+    if (records["surface"][np.isin(records["label"], rule)] > 0).all():
+        raise NoPlacebos("a surface has no sites to move or swap")
+
+
+def _sited_and_fixed(records: Records) -> tuple[Records, Records]:
+    return records[records["surface"] == 0], records[records["surface"] > 0]
 
 
 def sites_of(records: Records) -> tuple[Ints, Ints]:
@@ -44,6 +53,7 @@ class Swapped:
     name, key = "swapped", Stream.SWAPPED
 
     def __init__(self, records: Records) -> None:
+        records, self._fixed = _sited_and_fixed(records)
         self._records = records
         self._site, first = sites_of(records)
         self._places = records[first]
@@ -58,7 +68,7 @@ class Swapped:
             raise NoPlacebos("each feature is released at only one site")
         if all(
             sites[label] == np.isin(kinds, kinds[self._site[labels == label]]).sum()
-            for label in rule
+            for label in np.intersect1d(rule, labels)
         ):
             raise NoPlacebos("every site of their kind releases these features")
 
@@ -71,7 +81,7 @@ class Swapped:
         for field, _ in FEATURE_FIELDS:
             records[field] = self._records[field]
         records["wind"] *= self._records["wind"] > 0
-        return records
+        return np.concatenate([records, self._fixed], dtype=records.dtype)
 
 
 class _Destinations(NamedTuple):
@@ -86,7 +96,8 @@ class Moved:
     name, key = "moved", Stream.MOVED
 
     def __init__(self, engine: Engine, grids: list[UnitGrid], expected: list[Floats]) -> None:
-        records = self._records = engine.sources.records
+        records, self._fixed = _sited_and_fixed(engine.sources.records)
+        self._records = records
         self._site, first = sites_of(records)
         places = records[first]
         xy = np.column_stack([places["x"], places["y"]])
@@ -112,9 +123,9 @@ class Moved:
         records["x"], records["y"] = xy[place].T
         if len(self._windy):  # The nearest real site knows the wind there.
             blown = records["wind"] > 0
-            for field in _WIND_FIELDS:
+            for field in WIND_FIELDS:
                 records[field][blown] = self._windy[field][self._station[place[blown]]]
-        return records
+        return np.concatenate([records, self._fixed], dtype=records.dtype)
 
 
 def _expected_by_square(

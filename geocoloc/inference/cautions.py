@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Geometries, Records
+from geocoloc.core.arrays import Geometries, Records, Texts
 from geocoloc.core.notes import note
 from geocoloc.core.settings import Settings
 from geocoloc.errors import listing, plural
+from geocoloc.exposure.columns import REPORTS, YEAR, has
 from geocoloc.grid.cover import Cover
 
 
@@ -31,6 +32,19 @@ def unseen_features(features: list[str], cover: Cover) -> None:
         )
 
 
+def unused_years(sources: pd.DataFrame, cases: pd.DataFrame | None) -> None:
+    """Cases and sources that both have years, with no lag to relate them."""
+    if (
+        cases is not None
+        and has(cases, YEAR).any()
+        and (has(sources, REPORTS) | has(sources, YEAR)).any()
+    ):
+        note(
+            "Cases and sources have years, but no `lag` is set, so every case meets the sources of "
+            "all years, even later ones. Set `lag`, such as [0, 10]."
+        )
+
+
 def few_simulations(settings: Settings) -> None:
     """A level that no p-value can reach."""
     if 1 / (settings.simulations + 1) > settings.alpha:
@@ -46,10 +60,10 @@ def few_simulations(settings: Settings) -> None:
         )
 
 
-def unmoved_features(features: list[str], records: Records) -> None:
-    """Features that permuting cannot move."""
-    kinds = pd.Series(records["label"]).groupby(records["dimension"]).unique()
-    if alone := sorted(features[labels[0]] for labels in kinds if len(labels) == 1):
+def unmoved_features(features: Texts, records: Records) -> None:
+    """Features that permuting cannot move. `features` has each record's."""
+    kinds = pd.Series(features).groupby(records["dimension"]).unique()
+    if alone := sorted(names[0] for names in kinds if len(names) == 1):
         note(
             "Features are permuted only among places of the same kind (points, lines or "
             f"polygons). With none to trade with, these stay where they are: {listing(alone)}."

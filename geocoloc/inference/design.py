@@ -1,7 +1,7 @@
 """From layers of instances and a null to an engine, with notes on what would mislead."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geocoloc.core import limits
-from geocoloc.core.arrays import Geometries, Ints, Records
+from geocoloc.core.arrays import Geometries, Ints, Texts
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import note
 from geocoloc.core.settings import Settings
@@ -18,13 +18,18 @@ from geocoloc.engine.candidates import Candidates, every_candidate, occurring_ca
 from geocoloc.engine.simulation import Engine, GriddedCases
 from geocoloc.engine.weights import footprints_of
 from geocoloc.errors import InputError, listing, plural
-from geocoloc.exposure.instances import combine, numbered
+from geocoloc.exposure.columns import SURFACE, VARIANT_OF, has
+from geocoloc.exposure.instances import combine, numbered, over_all_years
+from geocoloc.exposure.lags import lagged
 from geocoloc.exposure.releases import distinct_places
+from geocoloc.exposure.variants import base_names, variants_of
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.tiles import check_size, points_needed
 from geocoloc.inference import cautions
-from geocoloc.nulls import base, source_nulls
+from geocoloc.inference.known_ground import KnownGround, known_ground
+from geocoloc.inference.moving_sources import source_null
+from geocoloc.nulls import base
 from geocoloc.nulls.by_area import Areas
 from geocoloc.nulls.by_function import NullFunction, as_null
 from geocoloc.nulls.cases import MOST_IMPOSSIBLE, ROUNDING, Cases, reach_of
@@ -88,18 +93,35 @@ def design_study(inputs: Inputs, settings: Settings) -> Design:
     backdrop = project(areas[0], working) if areas else None
     outline = _outline(areas, working, settings)
 
-    instances = _present(combine(sources, working, "the sources"), outline)
+    instances = combine(sources, working, "the sources")
+    people = combine(cases, working, "the cases") if cases else None
+    if people is None or settings.lag is None:
+        instances = over_all_years(instances)
+        cautions.unused_years(instances, people)
+    else:
+        instances, people = lagged(instances, people, settings.lag)
+    ground = known_ground(instances)
+    if ground is not None and people is None:
+        instances = ground.sources_on(instances)
+        outline = None if outline is None else ground.part_of(outline)
+    instances = _present(instances, outline)
     features, label = numbered(instances)
     shapes = shapes_of(instances, label, certain=settings.certain)
     check_size(shapes, spacing, "the sources")
 
     fitted, outcomes, null_text = None, list[str](), _RANDOMIZED[settings.randomize]
     if null is not None:
-        fitted = _fit(null, combine(cases, working, "the cases"), spacing, settings)
+        fitted = _fit(null, _cases(people, ground), spacing, settings)
         outcomes = fitted.null.cases.outcomes
         if both := set(map(str.casefold, features)) & set(map(str.casefold, outcomes)):
             raise InputError(f"{listing(both)} is both a source and an outcome. Rename one.")
         null_text += f" {_cases_text(null, settings)}"
+        if settings.lag is not None:
+            null_text += (
+                " Each keeps its year, and meets the sources of {} to {} years before.".format(
+                    *settings.lag
+                )
+            )
         if backdrop is None and _all_polygons(fitted.null.cases.layer):
             backdrop = distinct_places(fitted.null.cases.layer)[0]
 
@@ -111,9 +133,10 @@ def design_study(inputs: Inputs, settings: Settings) -> Design:
     cautions.unseen_features(features, cover)
     cautions.small_buffers(shapes.records, spacing, "sources")
     cautions.few_simulations(settings)
-    candidates = _candidates(cover, features, len(outcomes), settings)
-    source_null = _source_null(settings, instances, features, shapes.records, outline)
-    engine = Engine(settings, spacing, shapes, cover, candidates, fitted, source_null)
+    variant_of = variants_of(instances, label)
+    candidates = _candidates(cover, base_names(instances), variant_of, len(outcomes), settings)
+    moving = source_null(settings, instances, shapes.records, variant_of, outline)
+    engine = Engine(settings, spacing, shapes, cover, candidates, fitted, moving)
     return Design(
         engine,
         instances,
@@ -157,6 +180,7 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
     if outline is None:
         return instances
     outside = ~shapely.dwithin(outline[0], geometry_of(instances), ROUNDING * reach_of(instances))
+    outside &= ~has(instances, SURFACE)
     if outside.mean() > MOST_IMPOSSIBLE:
         raise InputError(
             f"{name_of(instances)}: {outside.sum():,} of {len(outside):,} sources lie outside "
@@ -166,10 +190,18 @@ def _present(instances: gpd.GeoDataFrame, outline: Geometries | None) -> gpd.Geo
     return leave_out(instances, outside, "outside the region")
 
 
-def _fit(
-    null: base.Null, cases: gpd.GeoDataFrame, spacing: float, settings: Settings
-) -> GriddedCases:
-    rows = Cases.from_instances(cases)
+def _cases(instances: gpd.GeoDataFrame, ground: KnownGround | None) -> Cases:
+    if has(instances, VARIANT_OF).any() or has(instances, SURFACE).any():
+        raise InputError(
+            "A list of radii and a surface are for sources. Buffer the cases with one `radius`; "
+            "`compare` can vary it."
+        )
+    if ground is None:
+        return Cases.from_instances(instances)
+    return replace(Cases.from_instances(ground.cases_on(instances)), ground=ground.polygons)
+
+
+def _fit(null: base.Null, rows: Cases, spacing: float, settings: Settings) -> GriddedCases:
     if not isinstance(null, Areas) and rows.count.max() > 1:  # Before a row is made for each.
         limits.GRID_POINTS.check(
             points_needed(shapes_of(rows.layer, rows.outcome), spacing) * rows.count.mean(),
@@ -202,35 +234,17 @@ def _cases_text(null: base.Null, settings: Settings) -> str:
     return f"Cases are redrawn {null!r}{'; rural ones fall uniformly' if uniform_rural else ''}."
 
 
-def _candidates(cover: Cover, features: list[str], outcomes: int, settings: Settings) -> Candidates:
-    if settings.find == "patterns" and len(features) < 2:
+def _candidates(
+    cover: Cover, names: Texts, variant_of: Ints, outcomes: int, settings: Settings
+) -> Candidates:
+    if settings.find == "patterns" and not variant_of.any():
         raise InputError(
-            f"A pattern needs two features, but there is only {features[0]!r}. Add a layer, or "
+            f"A pattern needs two features, but there is only {names[0]!r}. Add a layer, or "
             "name a `feature` column."
         )
     if settings.find == "patterns" and settings.method == "calibrated":
         # Whether a pattern occurs is the very thing observed, so it cannot decide the family.
-        return every_candidate(len(features), settings.max_size)
-    return occurring_candidates(cover, len(features), settings.max_size, outcomes or 1)
-
-
-def _source_null(
-    settings: Settings,
-    instances: gpd.GeoDataFrame,
-    features: list[str],
-    records: Records,
-    outline: Geometries | None,
-) -> source_nulls.SourceNull | None:
-    if settings.randomize == "cases":
-        return None
-    if outline is None:
-        cautions.unmoved_features(features, records)
-        return source_nulls.PermutedLabels(records)
-    cautions.long_shapes(records, outline)
-    anchors = shapely.get_coordinates(shapely.point_on_surface(geometry_of(instances)))
-    rigid = (
-        source_nulls.ToroidalShift
-        if settings.randomize == "shift"
-        else source_nulls.UniformPlacement
+        return every_candidate(len(variant_of), settings.max_size, variant_of)
+    return occurring_candidates(
+        cover, len(variant_of), settings.max_size, outcomes or 1, variant_of
     )
-    return rigid(records, anchors, outline)
