@@ -11,14 +11,19 @@ from geocoloc.core.crs import PLANAR, is_planar
 from geocoloc.core.settings import Settings, resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure.instances import features_of, make_instances
+from geocoloc.exposure.surface_layers import area_instances, raster_instance
+from geocoloc.exposure.toxicity import members_of
 from geocoloc.exposure.wind import WindField
 from geocoloc.inference.design import Inputs
 from geocoloc.nulls.base import Null
 from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
 from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
+from geocoloc.reading.surfaces import RASTER_SUFFIXES
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
+
+_SOURCE_KEYS = schema.Sources.model_fields.keys() - schema.Layer.model_fields.keys()
 
 
 @dataclass
@@ -43,14 +48,14 @@ class Assembly:
         study = self.study
         self._check_tables()
         if study.wind is not None:
-            columns = {"station": "station"} if study.wind.format else {}
+            columns: dict[str, Any] = {"station": "station"} if study.wind.format else {}
             columns |= study.wind.given(
-                "speed", "direction", "speed_unit", "direction_unit", "station"
+                "speed", "direction", "speed_unit", "direction_unit", "station", "rose"
             )
-            unit = {"direction_unit": "degrees"} if study.wind.format else {}
+            unit: dict[str, Any] = {"direction_unit": "degrees"} if study.wind.format else {}
             self.wind = WindField(self._read(study.wind), **(unit | columns))
-        sources = self._sources()
         region = None if study.region is None else self._read(study.region)
+        sources = self._sources(region)
         cases = [] if study.cases is None else self._cases(study.cases)
         null = None if study.cases is None else self._null(study.cases, region)
         described = {
@@ -119,26 +124,29 @@ class Assembly:
         self.rows.append((name_of(layer), origin(layer)["rows_read"], len(layer)))
         return layer
 
-    def _sources(self) -> list[gpd.GeoDataFrame]:
+    def _sources(self, region: gpd.GeoDataFrame | None) -> list[gpd.GeoDataFrame]:
         gamma = self.study.wind and self.study.wind.gamma
         unused = {name.casefold(): name for name in gamma} if isinstance(gamma, dict) else {}
         layers = []
         for table in self.study.sources:
+            is_raster = Path(table.path).suffix.lower() in RASTER_SUFFIXES
+            if is_raster or table.given("scale", "value", "nodata"):
+                layers.append(self._surface(table, is_raster, region))
+                continue
             layer = self._read(table)
-            options = table.given(
-                *(
-                    schema.Sources.model_fields.keys()
-                    - schema.Layer.model_fields.keys()
-                    - {"format", "wind"}
-                )
-            )
+            options = table.given(*(_SOURCE_KEYS - {"format", "wind"}))
+            for key in "weights", "mixtures":
+                if isinstance(options.get(key), str):
+                    options[key] = self._path(options[key])
             if table.format:
-                options = _inventory_defaults(layer, options) | options
+                options = (
+                    _inventory_defaults(layer, options, self.study.test.lag is not None) | options
+                )
+            if self.study.test.lag is not None and "amount" in options:
+                options.setdefault("min_radius", 0)
             if table.wind and isinstance(gamma, dict):
-                here = {
-                    name.casefold()
-                    for name in features_of(layer, options.get("feature"), table.name)
-                }
+                names = features_of(layer, options.get("feature"), table.name)
+                here = set(map(str.casefold, [*names, *members_of(options.get("mixtures", {}))]))
                 options["gamma"] = {name: gamma[name] for name in gamma if name.casefold() in here}
                 unused = {key: name for key, name in unused.items() if key not in here}
             elif table.wind and gamma is not None:
@@ -150,8 +158,27 @@ class Assembly:
             )
         return layers
 
+    def _surface(
+        self, table: schema.Sources, is_raster: bool, region: gpd.GeoDataFrame | None
+    ) -> gpd.GeoDataFrame:
+        keys = ["name", "scale", "nodata", *([] if is_raster else ["feature", "value", "year"])]
+        allowed = {*keys, "wind", *(schema.Raster if is_raster else schema.Layer).model_fields}
+        if extra := sorted(table.model_fields_set - allowed):
+            raise InputError(
+                f"{table.path} is a surface, whose own values say how far it reaches, so "
+                f"{listing(extra)} cannot apply. It takes {listing(keys)}."
+            )
+        if is_raster:
+            return raster_instance(
+                self._path(table.path), crs=self._crs(table), region=region, **table.given(*keys)
+            )
+        return area_instances(self._read(table), **table.given(*keys))
+
     def _cases(self, table: schema.Cases) -> list[gpd.GeoDataFrame]:
-        layer, options = self._read(table), table.given("radius", "decay", "name", "feature")
+        layer, options = (
+            self._read(table),
+            table.given("radius", "decay", "name", "feature", "year"),
+        )
         if not isinstance(table.count, list):
             return [make_instances(layer, count=table.count, **options)]
         if table.name or table.feature or not table.count:
@@ -180,17 +207,21 @@ class Assembly:
                 self._read(study.controls),
                 strata=cases.strata,
                 count=study.controls.count,
+                year=study.controls.year,
                 covariates=study.controls.covariates or cases.covariates,
             )
         return None
 
 
-def _inventory_defaults(layer: gpd.GeoDataFrame, given: dict[str, Any]) -> dict[str, str]:
+def _inventory_defaults(
+    layer: gpd.GeoDataFrame, given: dict[str, Any], lagged: bool
+) -> dict[str, str]:
     """The columns that the inventories' readers make, where the study does not say otherwise."""
     defaults = {} if "name" in given else {"feature": "substance"}
     if "unit" in given:
         raise InputError("With `format`, each row has its own unit. Leave `unit` out.")
     if "radius" not in given and "radius_column" not in given:
         defaults |= {"amount": "amount", "unit_column": "unit"}
-        defaults |= {"year": "year"} if "year" in layer else {}
+    if "year" in layer and (lagged or "amount" in defaults):
+        defaults["year"] = "year"
     return defaults

@@ -50,12 +50,18 @@ class Sources(Layer):
     unit: str | None = None
     unit_column: str | None = None
     year: str | None = None
-    radius: Distance | None = None
+    radius: Distance | list[Distance] | None = None
     radius_column: str | None = None
     decay: Decay | None = None
     min_sites: int | None = None
     min_radius: Distance | None = None
     wind: bool = True
+    each_site: bool | None = None
+    weights: dict[str, float] | str | None = None
+    mixtures: dict[str, list[str]] | str | None = None
+    scale: list[float] | None = None
+    value: str | None = None
+    nodata: str | None = None
 
 
 class Wind(Layer):
@@ -65,11 +71,13 @@ class Wind(Layer):
     speed_unit: str | None = None
     direction_unit: str | None = None
     station: str | None = None
+    rose: bool | None = None
     gamma: float | dict[str, float] | None = None
 
 
 class Cases(Layer):
     radius: Distance
+    year: str | None = None
     name: str | None = None
     feature: str | None = None
     count: str | list[str] | None = None
@@ -87,6 +95,7 @@ class Municipalities(Layer):
 
 
 class Controls(Layer):
+    year: str | None = None
     count: str | None = None
     covariates: list[str] | str | None = None
 
@@ -96,6 +105,7 @@ class Test(Table):
     find: Literal["rules", "patterns"] = "rules"
     method: str | None = None
     randomize: str | None = None
+    lag: list[int] | int | None = None
     certain: bool | None = None
     max_size: int | None = None
     simulations: int | None = None
@@ -133,7 +143,7 @@ def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     text = re.sub(r"(?m)^[^\"'=\n]*=\s*", lambda match: match[0].replace("\xa0", " "), text)
     # A Windows path is meant as typed, though TOML would read \n or \t in it as an escape.
     text = re.sub(
-        r'(?m)^(\s*(?:path|locations)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
+        r'(?m)^(\s*(?:path|locations|weights|mixtures)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
         lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9A-Fa-f]{4})", "/", match[2]),
         text,
     )
