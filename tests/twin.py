@@ -1,7 +1,8 @@
 """The method written plainly, for planar data: polygons, `sjoin` and a loop over rules.
 
 It shares no code with geocoloc. A thing is a dict of feature, geometry, radius and decay, and
-perhaps wind (speed, direction) and count.
+perhaps wind (speed, direction) and count. In place of wind it may have a rose, which is a list of
+(frequency, speed, direction); in place of a radius, a `level` for its area or a `raster`.
 """
 
 from itertools import combinations
@@ -10,6 +11,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import ndimage
 from shapely import affinity
 
 DECAYS = {
@@ -29,6 +31,10 @@ def _axes(thing):
 def outline(thing):
     """A polygon a little larger than the buffer."""
     source = thing["geometry"]
+    if "radius" not in thing:
+        return source
+    if "rose" in thing:
+        return shapely.union_all([outline(each) for _, each in _sectors(thing)])
     if source.geom_type != "Point":
         return source.buffer(1.05 * thing["radius"])
     a, b, lead, angle = _axes(thing)
@@ -36,7 +42,71 @@ def outline(thing):
     return affinity.translate(affinity.rotate(ellipse, angle, (0, 0), True), source.x, source.y)
 
 
+def _sectors(thing):
+    plain = {key: value for key, value in thing.items() if key != "rose"}
+    return [(share, plain | {"wind": wind}) for share, *wind in thing["rose"]]
+
+
+def rose_of(speed, direction):
+    """From readings whose directions are not rounded."""
+    sector = np.where(speed == 0, -1, np.round(direction / 22.5) % 16)
+    return [((sector == n).mean(), speed[sector == n].mean(), 22.5 * n) for n in set(sector)]
+
+
+def sample_raster(values, west, north, size, scale, xy):
+    """Bilinear among the cells that have a value, and NaN in those that have none."""
+    pixels = np.array([north - xy[:, 1], xy[:, 0] - west]) / size
+    padded = np.pad(values, 1, constant_values=np.nan)
+    total, weight = (
+        ndimage.map_coordinates(each, pixels + 0.5, order=1, mode="nearest")
+        for each in (np.nan_to_num(padded), 1.0 * ~np.isnan(padded))
+    )
+    own = ndimage.map_coordinates(padded, np.floor(pixels) + 1, order=0, mode="nearest")
+    return np.interp(total / np.where(np.isnan(own), np.nan, weight), scale, [0, 1])
+
+
+def sized(reports, years=None, weights=None, mixtures=None):
+    """Things from (place, feature, year, kg) reports, with a radius of ln(kg) km."""
+    yearly, amounts = {}, {}
+    for place, feature, year, kg in reports:
+        if years is None or year in years:
+            totals = yearly.setdefault((place, feature), {})
+            totals[year] = totals.get(year, 0) + kg * (weights or {}).get(feature, 1)
+    for (place, feature), totals in yearly.items():
+        for name in [
+            feature,
+            *(m for m, members in (mixtures or {}).items() if feature in members),
+        ]:
+            amounts[place, name] = amounts.get((place, name), 0) + np.mean(list(totals.values()))
+    return [
+        {
+            "feature": name,
+            "geometry": shapely.Point(place),
+            "radius": 1000 * np.log(kg),
+            "decay": "cosine",
+        }
+        for (place, name), kg in amounts.items()
+        if kg > 1
+    ]
+
+
+def measure_by_year(sources_in, cases, lag, grid, sizes):
+    """exp_support and observed, added up over the cases' years. `sources_in` takes years."""
+    tables = []
+    for year in {case["year"] for case in cases}:
+        if sources := sources_in(range(year - lag[1], year - lag[0] + 1)):
+            theirs = [case for case in cases if case["year"] == year]
+            tables.append(measure(exposures(sources, grid, sizes), theirs, grid))
+    return pd.concat(tables).groupby(level=[0, 1])[["exp_support", "observed"]].sum()
+
+
 def probability(thing, xy):
+    if "level" in thing:
+        return np.full(len(xy), np.clip(thing["level"], 0, 1))
+    if "raster" in thing:
+        return np.nan_to_num(sample_raster(*thing["raster"], xy))
+    if "rose" in thing:
+        return sum(share * probability(each, xy) for share, each in _sectors(thing))
     source = thing["geometry"]
     away = shapely.distance(source, shapely.points(xy))
     edge = thing["radius"]
