@@ -218,7 +218,7 @@ def test_buffers_survive_a_filter_a_concat_a_reprojection_and_a_geopackage(tmp_p
         ({"name": "A"}, "size in one way"),
         ({"name": "A", "radius": 5, "amount": "kg"}, "size in one way"),
         ({"name": "A", "amount": "kg"}, "needs either `unit`"),
-        ({"name": "A", "radius": 5, "year": "kg"}, "describe `amount`"),
+        ({"name": "A", "radius": 5, "unit": "kg"}, "describe `amount`"),
         ({"feature": "knid", "radius": 5}, "columns are 'kg', 'kind'. Did you mean 'kind'"),
         ({"name": "A", "radius": -1}, "above 0"),
         ({"name": "A", "radius": 5, "decay": "cos"}, "Did you mean 'cosine'"),
