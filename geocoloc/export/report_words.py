@@ -132,7 +132,7 @@ def rules_table(run: RunRecord, rows: list[int]) -> pd.DataFrame:
     shown, alpha = run.table.iloc[rows], run.settings.alpha
     columns = {run.noun.capitalize(): [run.title(row) for row in rows]}
     if run.settings.counts_cases:
-        columns["Cases"] = [_about(value) for value in shown["observed"]]
+        columns["Cases, by exposure"] = [_about(value) for value in shown["observed"]]
         names = {"expected": "Expected"}
     elif run.settings.method == "calibrated":
         names = {"observed": "Observed", "expected": "Expected", "ratio": "Ratio"}

@@ -108,6 +108,7 @@ def colour_bar(ax: Axes, artist: Any, label: str, **options: Any) -> None:
     """A key to colours, under the map."""
     bar = ax.figure.colorbar(artist, cax=key_axes(ax), orientation="horizontal", **options)
     bar.set_label(label, fontsize=SMALL, color=INK, loc="left", parse_math=False)
+    bar.ax.get_xticklabels()[0].set_horizontalalignment("left")  # Or it could leave the page.
     bar.ax.tick_params(labelsize=SMALL - 1, length=2, color=GREY)
     bar.ax.spines["outline"].set(edgecolor=GREY, linewidth=0.5)
 

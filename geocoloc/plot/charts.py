@@ -69,11 +69,11 @@ def simulations_chart(run: RunRecord, row: int, ax: Axes | None, *, coarse: bool
     low, high = min(simulated.min(), observed), max(simulated.max(), observed)
     spread = (high - low) if high - low > 1e-9 * high else high
     edges = np.linspace(low, low + spread * (1 + 1e-9), 61 if len(simulated) > 200 else 31)
-    if coarse:
-        bins = int(np.clip(spread / SMALLEST_SHOWN, 1, 20)) if run.settings.counts_cases else 10
-        edges = np.asarray(
-            MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, edges[-1])
-        )
+    if coarse and run.settings.counts_cases:
+        step = SMALLEST_SHOWN * max(np.ceil(spread / SMALLEST_SHOWN / 20), 1)
+        edges = (np.arange(np.rint(low / step), np.rint(high / step) + 2) - 0.5) * step
+    elif coarse:
+        edges = np.asarray(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, edges[-1]))
     heights = np.histogram(simulated, edges)[0]
     bars = ax.stairs(heights, edges, fill=True, color=PALE)
     line = ax.axvline(observed, color=VERMILION, linewidth=2)

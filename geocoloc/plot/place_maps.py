@@ -102,10 +102,12 @@ def _subtitle(run: RunRecord, row: int, panels: int) -> str:
         risk, low, high = with_interval(sizes, digits_for(cases))
         upper = f"{high:g}" if np.isfinite(high) else "no limit"
         parts.append(f"Relative risk {risk:g} (95% interval {low:g} to {upper}).")
-    if not panels:
+    if pd.isna(finding["places"]):
+        parts.append("Its size and its places could not be measured.")
+    elif not panels:
         parts.append(f"No single place has an excess with {SMALLEST_SHOWN} cases or more.")
     elif finding["places"] > 1:
-        parts.append(f"{panels} of its {plural(finding['places'], 'place')}, the strongest first.")
+        parts.append(f"{panels} of {plural(finding['places'], 'place')}, strongest first.")
     return " ".join(parts)
 
 
@@ -135,12 +137,18 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
         draw_risk(ax, layers.zones, view, layers.overlays)
     frames = shapely.box(*np.array(views).T)
     cartography.draw_shapes(ax, frames, facecolor="none", edgecolor=INK, linewidth=0.8, zorder=5)
-    for number, (west, _, _, north) in enumerate(views, 1):
+    taken = [np.full(2, np.inf)]
+    for number, bounds in enumerate(np.array(views), 1):
+        corners = bounds[[[0, 3], [2, 3], [0, 1], [2, 1]]]
+        corners += half / 16 * np.array([[-1, 0.5], [1, 0.5], [-1, -0.5], [1, -0.5]])
+        corners = corners.clip(np.add(view[:2], half / 16), np.subtract(view[2:], half / 16))
+        room = np.linalg.norm(corners[:, None] - taken, axis=2).min(axis=1)
+        taken.append(corners[room.clip(max=half / 7).argmax()])
         ax.text(
-            west,
-            north,
+            taken[-1][0],
+            taken[-1][1],
             str(number),
-            ha="right" if west - view[0] > half / 10 else "left",
+            ha="center",
             va="center",
             size=SMALL,
             weight="bold",

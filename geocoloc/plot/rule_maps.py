@@ -118,7 +118,9 @@ class RuleLayers:
             ring = canvas.swatch(facecolor="none", edgecolor=INK, linewidth=0.8, linestyle=":")
             entries.append((ring, f"exposure over {level:g}"))
         if self.outcome is not None and (self.zones is None or self.overlays.cases is not None):
-            entries += draw_cases(ax, run, self.outcome, self.overlays.cases, view)
+            entries += draw_cases(
+                ax, run, self.outcome, self.overlays.cases, view, over_risk=self.zones is not None
+            )
         return entries, image
 
     def _draw_buffers(self, ax: Axes, view: View, scale: float) -> list[Entry]:
@@ -158,8 +160,7 @@ class RuleLayers:
         bounds = bounds[places["observed"] >= np.maximum(places["expected"], least)]
         # A place can be above its own background, and yet below the null.
         raised = [self.within(each) @ (self.people * self.excess) >= 0 for each in bounds[1:]]
-        bounds = bounds[[True, *raised][: len(bounds)]]
-        return bounds
+        return np.compress([True, *raised][: len(bounds)], bounds, axis=0)
 
     def _densities(self) -> tuple[Floats, Floats]:
         """Cases to a unit of area, and steps of risk above 1, at each grid point.

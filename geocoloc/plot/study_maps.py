@@ -93,7 +93,13 @@ def whole_view(run: RunRecord) -> View:
 
 
 def draw_cases(
-    ax: Axes, run: RunRecord, outcome: str | None, cases: gpd.GeoDataFrame | None, view: View
+    ax: Axes,
+    run: RunRecord,
+    outcome: str | None,
+    cases: gpd.GeoDataFrame | None,
+    view: View,
+    *,
+    over_risk: bool = False,
 ) -> list[Entry]:
     """Circles in proportion to the published counts, or to the cases if they are given."""
     if cases is None:
@@ -127,6 +133,8 @@ def draw_cases(
     # The circles together cover a small, steady share of the map.
     per_case = min(420 / counts.max(), 4000 / counts.sum(), 14)
     face, edge = canvas.tint(VERMILION, 0.35), canvas.tint("#8c2d00", 0.9)
+    if over_risk:
+        face, edge = canvas.tint("white", 0.75), canvas.tint(INK, 1)
     order = np.argsort(-counts)
     x, y = shapely.get_coordinates(anchors[shown])[order].T
     ax.scatter(

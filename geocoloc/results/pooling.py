@@ -44,7 +44,12 @@ def dissolved(areas: Geometries, zone: Ints) -> Geometries:
     """Each zone's polygon."""
     order = np.argsort(zone, kind="stable")
     parts = np.split(areas[order], np.flatnonzero(np.diff(zone[order])) + 1)
-    return np.array([each[0] if len(each) == 1 else shapely.union_all(each) for each in parts])
+    return np.array([each[0] if len(each) == 1 else merged(each) for each in parts])
+
+
+def merged(areas: Geometries) -> shapely.Geometry:
+    """The union of polygons, which reprojection may have left invalid."""
+    return shapely.union_all(shapely.make_valid(areas, method="structure", keep_collapsed=False))
 
 
 def halved(bounds: Floats, xy: Floats, people: Floats, shortest: float) -> tuple[Geometries, Ints]:

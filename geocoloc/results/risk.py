@@ -19,7 +19,7 @@ from geocoloc.nulls.cases import reach_of
 from geocoloc.nulls.units import Units
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.disclosure import square_side
-from geocoloc.results.pooling import SMALLEST_SHOWN, dissolved, halved, pooled
+from geocoloc.results.pooling import SMALLEST_SHOWN, dissolved, halved, merged, pooled
 
 _MOST_BOXES = 2000
 _MOST_FROM_ONE_PLACE = 2  # So that one household never makes a zone.
@@ -81,7 +81,7 @@ def _zones_of_places(
     zone = pooled(shapely.get_coordinates(shapely.centroid(boxes)), counts)
     polygons = shapely.simplify(dissolved(boxes, zone), 0)
     if backdrop is not None:
-        land = shapely.union_all(geometry_of(backdrop))
+        land = merged(geometry_of(backdrop))
         shapely.prepare(land)
         for n in np.flatnonzero(~shapely.contains(land, polygons)):
             parts = shapely.get_parts(shapely.intersection(land, polygons[n]))
