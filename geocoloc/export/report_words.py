@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.errors import plural
+from geocoloc.export import finding_words
 from geocoloc.export.figures import figure
-from geocoloc.export.finding_words import risk_text
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
 
@@ -66,7 +66,7 @@ def quotation(run: RunRecord, number: int) -> str:
         if finding["evidence"] == "features"
         else "to where these sources are, but is not shown to be tied to what they release"
     )
-    size = risk_text(finding).replace("(", "(95% interval ")
+    size = finding_words.risk_text(finding).replace("(", "(95% interval ")
     risk = [f"at full exposure the relative risk is {size}.", *_extrapolation(run, finding["row"])]
     return f"{excess}: {' '.join(risk)} The excess is tied {tie}."
 
@@ -115,16 +115,10 @@ def rules_listed(run: RunRecord) -> str:
 
 
 def findings_table(run: RunRecord) -> pd.DataFrame:
-    """The findings as text."""
-    findings = run.findings
-    return pd.DataFrame(
-        {
-            "Finding": [run.title(row) for row in findings["row"]],
-            "Evidence": findings["evidence"],
-            "Relative risk (95% interval)": [risk_text(row) for _, row in findings.iterrows()],
-            "Excess cases": findings["excess_cases"].map(_about),
-        }
-    )
+    """The findings as text, with their excess cases marked as rounded."""
+    table = finding_words.findings_table(run)
+    table["excess cases"] = run.findings["excess_cases"].map(_about)
+    return table.rename(columns=str.capitalize)
 
 
 def rules_table(run: RunRecord, rows: list[int]) -> pd.DataFrame:

@@ -45,7 +45,7 @@ def layers_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes
             "edgecolor": colour,
             "linewidth": 0 if len(rows) > 150 else 0.4,
         }
-        draw_shapes(ax, outlines[rows], zorder=1, **style)
+        draw_shapes(ax, cartography.generalised(outlines[rows], view), zorder=1, **style)
         entries.append((canvas.swatch(**style), f"buffers: {label}"))
     if len(sources) <= _MOST_NAMED and not by_feature:
         entries.append(
