@@ -36,7 +36,7 @@ def opening(run: RunRecord) -> list[str]:
     tied = findings.index[findings["evidence"] != "excess"]
     texts = [quotation(run, number) for number in (tied if len(tied) else [0])]
     if rest := len(findings) - len(texts):
-        texts.append(f"{plural(rest, 'further excess finding')} could not be tied to any source.")
+        texts.append(f"{plural(rest, 'further finding')} could not be tied to any source.")
     if len(tied):
         texts.append("This is an association on a map. It does not show a cause.")
     else:

@@ -77,10 +77,13 @@ def places_map(run: RunRecord, row: int, overlays: Overlays, figure: Figure) -> 
     if layers.zones is not None:
         risk_key(axes_at(MARGIN, bottom + 0.02, key_width, 0.1), overlays)
     left, down = (MARGIN, bottom + 0.52) if narrow else (key_width + 0.25, bottom - 0.04)
-    legend = canvas.legend(
-        overview, list(entries.values()), beside=False, ncols=2 if narrow else 3, borderaxespad=0,
-        loc="upper left", columnspacing=1, handlelength=1.6, fontsize=SMALL - 1.5,
-    )  # fmt: skip
+    style: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "fontsize": SMALL - 1.5}
+    for count in (3, 2, 1):
+        legend = canvas.legend(
+            overview, list(entries.values()), beside=False, loc="upper left", ncols=count, **style
+        )
+        if left + legend.get_window_extent().width / figure.dpi <= width - MARGIN:
+            break
     needed = max(height, down + legend.get_window_extent().height / figure.dpi + MARGIN)
     for ax in figure.axes:  # Make room for the legend, leaving all else as far from the top.
         x, y, across, tall = ax.get_position(original=True).bounds
