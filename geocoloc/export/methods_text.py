@@ -4,7 +4,8 @@ import numpy as np
 
 from geocoloc.core.crs import crs_name
 from geocoloc.core.units import distance_text
-from geocoloc.errors import plural
+from geocoloc.errors import listing, plural
+from geocoloc.exposure.columns import ROSE, SURFACE, VARIANT_OF, has
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
@@ -35,35 +36,56 @@ def seed_is_safe(run: RunRecord) -> bool:
 
 
 def _data(run: RunRecord) -> str:
-    sources, settings, planar = run.sources, run.settings, run.sources.crs is None
-
-    def length(metres: float) -> str:
-        return distance_text(float(f"{metres:.3g}"), planar=planar)
-
-    least, most = length(sources["radius"].min()), length(sources["radius"].max())
-    decays = ["none"] if settings.certain else sources["decay"].unique()
-    fading = _DECAYS.get(decays[0]) if len(decays) == 1 else None
+    crs, settings = run.sources.crs, run.settings
     version = (run.versions or {}).get("geocoloc", __version__)
     texts = [
         f"We looked for co-location {settings.find} (Li and others 2016) with geocoloc {version}.",
-        f"The sources gave {plural(len(sources), 'buffer')} of "
-        f"{plural(len(run.features), 'feature')}, with "
-        + (f"a radius of {most}." if least == most else f"radii from {least} to {most}."),
-        f"From a source to its buffer's edge, the probability of presence "
-        f"{fading or 'followed the curves set for the study'}.",
+        *_exposure(run),
     ]
-    if (sources["wind_speed"] * sources["gamma"] > 0).any():
-        texts.append("Buffers of point sources were stretched downwind.")
     if run.facts["cases"]:
         buffer = run.facts.get("case_buffer")
-        within = f", in buffers of {length(buffer['radius'])}" if buffer else ""
+        within = f", in buffers of {_length(run, buffer['radius'])}" if buffer else ""
         texts.append(f"The study had {cases_text(run)}{within}.")
+    if settings.lag is not None:
+        years = " to ".join(map(str, dict.fromkeys(settings.lag)))
+        texts.append(f"Each case met only what was reported at a lag of {years} years.")
     texts.append(
-        f"Buffers were read on a grid of {distance_text(settings.spacing, planar=planar)}"
-        f"{'' if planar else f', in {crs_name(sources.crs)}'}, and exposure to a combination was "
-        "the product of its features' probabilities."
+        f"Exposure was read on a grid of {distance_text(settings.spacing, planar=crs is None)}"
+        f"{'' if crs is None else f', in {crs_name(crs)}'}, and for a combination it was the "
+        "product of its features' probabilities."
     )
     return " ".join(texts)
+
+
+def _exposure(run: RunRecord) -> list[str]:
+    is_surface, texts = has(run.sources, SURFACE), []
+    if len(sources := run.sources[~is_surface]):
+        least, most = _length(run, sources["radius"].min()), _length(run, sources["radius"].max())
+        decays = ["none"] if run.settings.certain else sources["decay"].unique()
+        fading = _DECAYS.get(decays[0]) if len(decays) == 1 else None
+        texts += [
+            f"The sources gave {plural(len(sources), 'buffer')} of "
+            f"{plural(sources['feature'].nunique(), 'feature')}, with "
+            + (f"a radius of {most}." if least == most else f"radii from {least} to {most}."),
+            f"From a source to its buffer's edge, the probability of presence "
+            f"{fading or 'followed the curves set for the study'}.",
+        ]
+    if has(sources, VARIANT_OF).any():
+        texts.append("Where several radii were tried, each counted as a feature.")
+    if has(sources, ROSE).any():
+        texts.append("Buffers of point sources were shaped by wind roses.")
+    elif (sources["wind_speed"] * sources["gamma"] > 0).any():
+        texts.append("Buffers of point sources were stretched downwind.")
+    if len(surfaces := run.sources["feature"][is_surface].unique()):
+        texts.append(
+            f"Exposure to {listing(surfaces)} came from a map of concentrations, scaled to run "
+            "from 0 to 1."
+        )
+    return texts
+
+
+def _length(run: RunRecord, metres: float) -> str:
+    return distance_text(float(f"{metres:.3g}"), planar=run.sources.crs is None)
 
 
 def _test(run: RunRecord) -> str:

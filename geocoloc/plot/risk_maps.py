@@ -122,7 +122,7 @@ def _name_the_highest(ax: Axes, run: RunRecord, zones: gpd.GeoDataFrame, view: V
     xy = shapely.get_coordinates(shapely.point_on_surface(geometry_of(high)))
     steps = steps_above_one(high["risk"])
     features = [name for row in run.findings["row"] for name in run.features_in(row)]
-    reach = run.sources["radius"].max() / metres_per_unit(run.sources.crs)
+    reach = run.sources["radius"].max() / metres_per_unit(run.sources.crs) or np.inf
     named = labels.names_at(run.names, features or run.features, xy, 1.0 * steps**2, reach)
     named = named[:_MOST_NAMED]
     labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)

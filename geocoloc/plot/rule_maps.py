@@ -10,6 +10,7 @@ import shapely
 
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.outlines import outlined
 from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
@@ -46,7 +47,9 @@ class RuleLayers:
         spacing = run.settings.spacing / metres_per_unit(run.sources.crs)
         indices, self.exposure = self.rule.on_grid(spacing)
         self.xy = indices * spacing
-        self.radius = float(max(np.median(self.rule.shapes.records["radius"]), spacing))
+        radii = self.rule.shapes.records["radius"]  # A surface has none, and is seen whole.
+        usual = np.median(radii[radii > 0]) if radii.any() else np.ptp(self.xy, axis=0).max() / 8
+        self.radius = float(max(usual, spacing))
         self.people, self.excess = self._densities()
         self.places = self._places(run.finding_at(row))
 
@@ -127,8 +130,13 @@ class RuleLayers:
         entries: list[Entry] = []
         colours = COLOURS if self.zones is None else _OVER_RISK
         zone = shapely.box(*view).buffer(view[2] - view[0])
+        # The edge of a surface's data is no buffer.
+        buffered = ~has(self.sources, SURFACE)
         for n, name in enumerate(self.features):
-            rows = (self.sources["feature"] == name).to_numpy() & in_view(self.outlines, view)
+            rows = (self.sources["feature"] == name).to_numpy() & buffered
+            if not rows.any():
+                continue
+            rows &= in_view(self.outlines, view)
             colour = colours[n % len(colours)]
             style = {
                 "facecolor": canvas.tint(colour, 0.07) if self.zones is None else "none",
@@ -143,7 +151,7 @@ class RuleLayers:
                 ax, geometry_of(self.sources)[rows], colour, marker, size
             )
             entries.append(((canvas.swatch(**style), symbol), name))
-        if len(self.features) > 1:
+        if len(entries) > 1:
             style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": 2.2 * scale}
             draw_shapes(ax, zone, zorder=3.2, **style)
             entries.append((canvas.swatch(**style), "where all overlap"))

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.exposure.columns import OPTIONAL
 from geocoloc.exposure.instances import COLUMNS, users_columns
 from geocoloc.inference.design import Design
 from geocoloc.reading.columns import labels
@@ -61,9 +62,9 @@ def names_in(column: str, sources: gpd.GeoDataFrame, design: Design | None) -> g
 def _name_columns(layer: gpd.GeoDataFrame, *, of_areas: bool) -> list[str]:
     """An area's numbers could be its counts, so they serve only if they are codes."""
     if not of_areas:
-        return list(layer.columns.drop([*COLUMNS[1:], "geometry"], errors="ignore"))
+        return list(layer.columns.drop([*COLUMNS[1:], *OPTIONAL, "geometry"], errors="ignore"))
     headings = []
-    for heading in layer.columns.drop([*COLUMNS, "geometry"], errors="ignore"):
+    for heading in layer.columns.drop([*COLUMNS, *OPTIONAL, "geometry"], errors="ignore"):
         numbers = pd.to_numeric(layer[heading], errors="coerce").dropna()
         if not len(numbers) or numbers.min() >= 1000:
             headings.append(heading)

@@ -308,3 +308,15 @@ def test_run_checks_names_first_and_ends_by_saying_what_is_confidential(study, t
     assert not (tmp_path / "out").exists()
     assert "as confidential as the cases" in run("--names", "substance").stdout.splitlines()[-1]
     assert json.loads((tmp_path / "out" / "run.json").read_text())["facts"]["names"] == "substance"
+
+
+def test_the_methods_describe_a_surface_and_several_radii_as_such(tmp_path):
+    smog = gcl.surface(
+        squares(3, 10, pm=range(9)), name="smog", value="pm", scale=[0, 8], crs="planar"
+    )
+    mills = planar(points([[5, 5], [20, 20]]), name="mill", radius=[2, 4])
+    homes = planar(points(np.random.default_rng(0).uniform(0, 30, (40, 2))), name="ill", radius=1)
+    text = text_of(mined([smog, mills], homes, region=squares(1, 30)).share(tmp_path, maps=0))
+    assert "4 buffers of 2 features, with radii from 2 units to 4 units" in text
+    assert "several radii were tried" in text
+    assert "Exposure to &#39;smog&#39; came from a map of concentrations" in text
