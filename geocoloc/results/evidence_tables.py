@@ -1,6 +1,7 @@
 """The findings of a run as plain tables, which can be saved."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -84,6 +85,12 @@ def evidence_tables(
         ),
         pd.concat(bands, ignore_index=True) if bands else _typed([], {"finding": int}),
     )
+
+
+@lru_cache(maxsize=8)
+def no_evidence(crs: CRS | None) -> Evidence:
+    """The empty tables of a run in which nothing is significant. They are never changed."""
+    return evidence_tables([], pd.DataFrame(), np.empty(0), crs)
 
 
 def findings_table(rows: list[dict[str, object]]) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from geocoloc.inference import cautions, max_t, paper
 from geocoloc.inference.design import Design, family_of
 from geocoloc.reading.names import joined
 from geocoloc.results.disclosure import shareable
-from geocoloc.results.evidence_tables import Evidence, evidence_tables
+from geocoloc.results.evidence_tables import Evidence, evidence_tables, no_evidence
 from geocoloc.results.record import RunRecord
 from geocoloc.results.risk import risk_layer
 
@@ -119,11 +119,11 @@ def _weigh(
     design: Design, models: Models, runner: Runner, table: pd.DataFrame, row_of: Ints
 ) -> Evidence:
     """Go on from the significant rules to the findings."""
-    findings = []
-    if table["significant"].any():
-        runner.engine.forget()
-        significant = np.append(table["significant"], False)[row_of]
-        findings = find(runner, models, np.where(significant, row_of, -1).T)
+    if not table["significant"].any():
+        return no_evidence(design.sources.crs)
+    runner.engine.forget()
+    significant = np.append(table["significant"], False)[row_of]
+    findings = find(runner, models, np.where(significant, row_of, -1).T)
     return evidence_tables(findings, table, row_of, design.sources.crs)
 
 
