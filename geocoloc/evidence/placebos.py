@@ -103,7 +103,7 @@ class Moved:
         xy = np.column_stack([places["x"], places["y"]])
         reach = records["radius"] + np.minimum(records["half_width"], records["half_height"])
         radius = max(float(np.median(reach)), engine.spacing)
-        people = _expected_by_square(grids, expected, engine.spacing, radius / 3)
+        people = _expected_by_square(grids, expected, engine.spacing, radius / 6)
         self._to = _destinations(
             xy, *people, radius, stream(engine.settings.seed, 0, Stream.DESTINATIONS)
         )
@@ -150,32 +150,40 @@ def _destinations(
     radius: float,
     rng: np.random.Generator,
 ) -> _Destinations:
-    nearest = min(_NEAREST * radius, np.hypot(*np.ptp(squares, axis=0)) / 4)
-    if nearest < 0.75 * radius:
+    if np.hypot(*np.ptp(squares, axis=0)) < _NEAREST * radius:
         raise NoPlacebos("the buffers are so large that the map has no room to move them")
-    # Busy places are few, but most sites need one, so they are favoured among the candidates.
-    appeal = np.sqrt(cases + cases.mean() / 10)
-    count = int(np.clip(6 * len(sites), 4000, 30_000))
+    appeal = cases + cases.mean() / 4  # Sites are mostly where people are, but not all.
+    count = int(np.clip(6 * len(sites), 5000, 30_000))
     xy = squares[rng.choice(len(squares), count, p=appeal / appeal.sum())]
     xy = xy + side * (rng.random((count, 2)) - 0.5)
     people = KDTree(squares)
 
-    def around(places: Floats) -> Floats:
-        pairs = KDTree(places).sparse_distance_matrix(people, radius, output_type="ndarray")
-        near = cases[pairs["j"]] * np.cos(np.pi / 2 * pairs["v"] / radius) ** 2
-        return np.asarray(np.log(np.bincount(pairs["i"], near, len(places)) + _HARDLY_ANY))
+    def crowding(places: Floats) -> Floats:
+        """The log of the expected cases in a buffer, and in its core.
 
-    choices, mismatch = _best_matches(
-        sites, around(sites), xy, around(xy), nearest, _FURTHEST * radius
-    )
+        By the buffer alone, sites in a city's densest streets would move to its parks and shores.
+        """
+        pairs = KDTree(places).sparse_distance_matrix(people, radius, output_type="ndarray")
+        shares = (
+            np.cos(np.pi / 2 * np.minimum(pairs["v"] / reach, 1)) ** 2
+            for reach in (radius, radius / 3)
+        )
+        near = [np.bincount(pairs["i"], cases[pairs["j"]] * each, len(places)) for each in shares]
+        return np.asarray(np.log(np.column_stack(near) + _HARDLY_ANY) * [1, 0.5])
+
+    choices, mismatch = _best_matches(sites / radius, crowding(sites), xy / radius, crowding(xy))
     return _Destinations(xy, choices, np.cumsum(softmax(-mismatch / _MISMATCH, axis=1), axis=1))
 
 
 @kernel
 def _best_matches(
-    sites: Floats, theirs: Floats, xy: Floats, crowding: Floats, nearest: float, furthest: float
+    sites: Floats, theirs: Floats, xy: Floats, crowding: Floats
 ) -> tuple[Ints, Floats]:
-    """For each site, the places that differ least in crowding. Going too far counts against one."""
+    """For each site, the places that differ least in crowding. Distances are in typical radii.
+
+    A site always leaves its own buffer. Otherwise a move that is too short or too long only counts
+    against a place, since the heart of a lone city has its like nowhere else.
+    """
     choices, mismatch = (
         np.zeros((len(sites), _CHOICES), np.int64),
         np.full((len(sites), _CHOICES), 1e6),
@@ -183,11 +191,17 @@ def _best_matches(
     for site in range(len(sites)):
         worst = 0
         for place in range(len(xy)):
-            gap = abs(crowding[place] - theirs[site])
+            gap = abs(crowding[place, 0] - theirs[site, 0]) + abs(
+                crowding[place, 1] - theirs[site, 1]
+            )
             if gap >= mismatch[site, worst]:
                 continue
             away = np.hypot(xy[place, 0] - sites[site, 0], xy[place, 1] - sites[site, 1])
-            gap += np.log(away / furthest) if away > furthest else 1e3 * (away < nearest)
+            gap += (
+                1e3
+                if away < 1
+                else max(np.log(away / _FURTHEST), 0.1 * np.log(_NEAREST / away), 0.0)
+            )
             if gap < mismatch[site, worst]:
                 choices[site, worst], mismatch[site, worst] = place, gap
                 worst = mismatch[site].argmax()
