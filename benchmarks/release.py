@@ -1,0 +1,187 @@
+"""Speed and memory beside release 1.0.0: python -m benchmarks.release [PART ...]
+
+The release is installed from this repository's history, and the two sides take turns. Linux only.
+"""
+
+import dataclasses
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+import geocoloc as gcl
+from benchmarks.new_york import DATA
+from benchmarks.speed import POINTS_ONLY
+from geocoloc.synthetic.landscape import ripples
+
+ROOT = Path(__file__).parent.parent.absolute()
+RELEASE = "75bc81739a5a9ed1250990af803f88302c04b81d"
+WORK = Path(tempfile.gettempdir(), "geocoloc-benchmarks")  # Kept, with its compiled kernels.
+WARM_RUNS = """
+import sys, time, geocoloc
+for _ in range({repeats} + 1):
+    start = time.perf_counter()
+    geocoloc.run_study(sys.argv[1], changes={changes!r}, progress=False)
+    print(time.perf_counter() - start)
+"""
+
+
+@cache
+def released():
+    if not (WORK / "release").exists():
+        install = ["install", "--quiet", "--no-deps", "--target", WORK / "release"]
+        subprocess.run(
+            [sys.executable, "-m", "pip", *install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True
+        )
+    return WORK / "release"
+
+
+def python(side, *arguments, **options):
+    environment = os.environ | {"PYTHONPATH": str(side), "PYTHONWARNINGS": "ignore"}
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)], cwd=WORK, env=environment, **options
+    )
+
+
+def warm(runs, repeats=6, turns=2):
+    """The median time of `run_study` for each (side, study, changes)."""
+    times = [[] for _ in runs]
+    for _ in range(turns):
+        for each, (side, study, changes) in zip(times, runs, strict=True):
+            code = WARM_RUNS.format(repeats=repeats, changes=changes)
+            each += map(
+                float,
+                python(side, "-c", code, study, stdout=subprocess.PIPE)
+                .communicate()[0]
+                .split()[1:],
+            )
+    return list(map(statistics.median, times))
+
+
+def command(side, study):
+    """The time and peak gigabytes of the whole of `geocoloc run`."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        process = python(
+            side, "-m", "geocoloc", "run", study, "--out", Path(folder, "out"), "--quiet"
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit(f"{study} failed")
+        return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+def made(name):
+    """A study's file. It is made in a process of its own, since a child's peak starts from ours."""
+    if not (WORK / name / "study.toml").exists():
+        subprocess.run([sys.executable, "-m", "benchmarks.release", "--make", name], check=True)
+    return WORK / name / "study.toml"
+
+
+def make(name):
+    if name in ("no effect", "planted"):
+        gcl.synthetic.province(0, relative_risk=6 if name == "planted" else 1).save(WORK / name)
+    elif name == "detailed":
+        province = gcl.synthetic.province(0, relative_risk=6)
+        towns, bend = province.municipalities, ripples(np.random.default_rng(0), [900, 400], 0.01)
+        fine = towns.segmentize(towns.length.sum() / 445_000).transform(lambda xy: xy + bend(xy))
+        dataclasses.replace(province, municipalities=towns.set_geometry(fine)).save(WORK / name)
+    else:
+        make_country(WORK / name, {"country": 10, "tenth": 1}[name])
+
+
+def make_country(folder, times):
+    """A province so many times over, with its cases counted in 7,000 small areas for each time."""
+    province = gcl.synthetic.province(0, relative_risk=6, releases=1450 * times, cases=1254 * times)
+    towns, rng = province.municipalities, np.random.default_rng(0)
+
+    def homes(count):
+        each = rng.multinomial(count, towns["children"] / towns["children"].sum())
+        return towns.sample_points(each, rng=rng).get_coordinates().to_numpy()
+
+    seeds, border = homes(7000 * times), towns.union_all().envelope
+    cells = shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=border, ordered=True)
+    counts = {
+        name: np.bincount(KDTree(seeds).query(xy)[1], minlength=len(seeds))
+        for name, xy in (
+            ("people", homes(20 * len(seeds))),
+            ("cases", province.cases.get_coordinates()),
+        )
+    }
+    study = province.save(folder)
+    areas = shapely.intersection(shapely.get_parts(cells), border)
+    gpd.GeoDataFrame(counts, geometry=areas, crs=towns.crs).to_file(folder / "areas.gpkg")
+    by_area = (
+        '[cases]\npath = "areas.gpkg"\nname = "cancer"\nradius = "1 km"\n'
+        'count = "cases"\npopulation = "people"\n\n'
+    )
+    text = study.read_text()
+    study.write_text(text[: text.index("[cases]")] + by_area + text[text.index("[test]") :])
+
+
+def plain():
+    for method in ("calibrated", "paper"):
+        changes = POINTS_ONLY | {"method": method}
+        then, now = warm([(side, made("no effect"), changes) for side in (released(), ROOT)])
+        print(
+            f"The plain test, {method}: {then:.2f} s then, {now:.2f} s now, {then / now:.2f} "
+            "times as fast"
+        )
+
+
+def graded():
+    nothing, found = warm([(ROOT, made(name), POINTS_ONLY) for name in ("no effect", "planted")], 2)
+    print(
+        f"Nothing significant {nothing:.2f} s; 198 placebos {found:.2f} s, {found / nothing:.1f} "
+        "times"
+    )
+
+
+def new_york():
+    folder = DATA.absolute() / "new_york_2013_17"
+    text = (folder / "study.toml").read_text().replace("max_size = 2", "max_size = 3")
+    (study := WORK / "lung.toml").write_text(text.replace('path = "', f'path = "{folder}/'))
+    runs = [command(side, study) for _ in range(2) for side in (released(), ROOT)]
+    (then, _), (now, memory) = runs[2:]
+    print(
+        f"New York lung cancer: {then:.1f} s then, {now:.1f} s now, {now / then:.1f} times; "
+        f"{memory:.2f} GB"
+    )
+
+
+def country():
+    _, (small, _), (large, memory) = (
+        command(ROOT, made(name)) for name in ("tenth", "tenth", "country")
+    )
+    print(
+        f"A tenth {small:.1f} s; the country {large:.1f} s, {large / small:.1f} times; "
+        f"{memory:.2f} GB"
+    )
+
+
+def boundaries():
+    times = [command(ROOT, made(name))[0] for _ in range(3) for name in ("planted", "detailed")]
+    usual, detailed = min(times[::2]), min(times[1::2])
+    print(
+        f"Usual boundaries {usual:.1f} s; 450,000 vertices {detailed:.1f} s, "
+        f"{detailed / usual - 1:+.0%}"
+    )
+
+
+if __name__ == "__main__":
+    WORK.mkdir(exist_ok=True)
+    parts = {each.__name__: each for each in (plain, graded, new_york, country, boundaries)}
+    if sys.argv[1:2] == ["--make"]:
+        make(sys.argv[2])
+    else:
+        for name in sys.argv[1:] or parts:
+            parts[name]()
