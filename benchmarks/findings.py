@@ -223,10 +223,10 @@ if __name__ == "__main__":
     main(
         __doc__,
         {
-            "drift": (drift, 50),
-            "planted": (planted, 30),
+            "drift": (drift, 40),
+            "planted": (planted, 20),
             "sizes": (sizes, 50),
-            "synergy": (synergy, 40),
+            "synergy": (synergy, 30),
             "confounder": (confounder, 200),
         },
     )

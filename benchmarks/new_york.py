@@ -190,8 +190,8 @@ if __name__ == "__main__":
         __doc__,
         {
             "invented": (invented, 10),
-            "swapped": (swapped, 16),
-            "planted": (planted, 48),
-            "separate": (separate, 40),
+            "swapped": (swapped, 10),
+            "planted": (planted, 36),
+            "separate": (separate, 30),
         },
     )
