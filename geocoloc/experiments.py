@@ -31,6 +31,11 @@ def distance_table(*, datasets: int = 100, seed: int = 0) -> pd.DataFrame:
     """Expected support falls as two features move apart; the participation index does not.
 
     Each row averages over `datasets` data sets from `synthetic.feature_pairs`.
+
+    Returns
+    -------
+    DataFrame
+        For each range of distance, the published support beside ours and the index.
     """
     seeds = _seeds(seed, len(_PUBLISHED_SUPPORT) * whole_number("datasets", datasets, 2)).reshape(
         -1, datasets
@@ -65,6 +70,11 @@ def seven_chemicals(*, datasets: int = 100, seed: int = 0) -> pd.DataFrame:
     `paper` and `calibrated` are the share of data sets in which the rule was significant. In the
     last two rows they are the mean number of other rules: those whose features each go with the
     disease but meet only by chance, and those that hold C6 or C7.
+
+    Returns
+    -------
+    DataFrame
+        For each rule, its published values beside ours, and how often it was found.
     """
     named = [*_PUBLISHED_RULES, "C6", "C7"]
     runs = []

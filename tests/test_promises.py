@@ -57,6 +57,20 @@ def test_all_that_was_released_is_still_there():
     assert not set(released) - set(surface())
 
 
+def functions(thing):
+    if inspect.isfunction(thing):
+        yield thing
+    elif inspect.ismodule(thing) or inspect.isclass(thing):
+        for name in getattr(thing, "__all__", None) or vars(thing):
+            if not name.startswith("_"):
+                yield from functions(getattr(thing, name))
+
+
+def test_every_public_function_says_what_it_returns():
+    silent = [each.__qualname__ for each in functions(gcl) if "Returns\n" not in each.__doc__]
+    assert not silent
+
+
 def test_the_manual_names_all_that_is_public():
     manual = set(
         re.findall(

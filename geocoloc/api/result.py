@@ -67,7 +67,13 @@ class Result:
         return report.notebook_html(self._run)
 
     def summary(self) -> str:
-        """The findings and the notes, in a few lines of text."""
+        """The findings and the notes, in a few lines of text.
+
+        Returns
+        -------
+        str
+            What printing the result shows.
+        """
         return wording.summary(self._run)
 
     @property
@@ -131,7 +137,13 @@ class Result:
         )
 
     def simulated(self, rule: Rule | None = None, *, outcome: str | None = None) -> Floats:
-        """A rule's statistic in each simulation."""
+        """A rule's statistic in each simulation.
+
+        Returns
+        -------
+        ndarray
+            A value for each simulation, in order.
+        """
         return self._run.simulated_for(self._run.row_of(rule, outcome)).copy()
 
     def sub_rules(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.DataFrame:
@@ -139,6 +151,11 @@ class Result:
 
         `ratio_outside` is a part's ratio where the rest of the rule is absent. If it is near 1
         for every part, the excess lies where the features meet. It describes; it is not a test.
+
+        Returns
+        -------
+        DataFrame
+            Rows of the table: the rule, then its parts from the largest.
         """
         return tables.sub_rules(self._run, self._run.row_of(rule, outcome))
 
@@ -149,6 +166,11 @@ class Result:
 
         Within each feature, `exposure_share` sums to 1 and `observed` to the rule's
         exposure-weighted cases. A loaded result has no cases, and so no `observed`.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each source, with its own columns and its shares.
         """
         engine = self._design.engine if self._design else None
         return tables.contributors(self._run, self._run.row_of(rule, outcome), engine)
@@ -207,7 +229,13 @@ class Result:
         return self._effects(rule, outcome).exposure_bands(levels)
 
     def above_mean_confidence(self) -> pd.DataFrame:
-        """The rules that the paper's baseline would keep, with no test at all."""
+        """The rules that the paper's baseline would keep, with no test at all.
+
+        Returns
+        -------
+        DataFrame
+            Those rows of `rules`.
+        """
         return tables.above_mean_confidence(self._run).copy()
 
     def power(
@@ -252,7 +280,7 @@ class Result:
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map a rule where it matters most: its buffers, their overlap and risk. Returns the axes.
+        """Map a rule where it matters most: its buffers, their overlap and risk.
 
         `names` is a column of the areas or of the sources that names places. `basemap` is a raster
         file, an address of tiles or a provider's name, and needs the `basemap` extra.
@@ -268,7 +296,7 @@ class Result:
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map observed over expected, smoothed, in zones of 5 cases or more. Returns the axes.
+        """Map observed over expected, smoothed, in zones of 5 cases or more.
 
         Zones whose 95% interval holds 1 are hatched. `names` and `basemap` are as for `plot`.
         """
@@ -306,23 +334,41 @@ class Result:
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map the whole study. `show_cases` draws every case where it is. Returns the axes."""
+        """Map the whole study. `show_cases` draws every case where it is."""
         return study_maps.layers_map(self._mapped, outcome, self._overlays(show_cases, basemap), ax)
 
     def plot_simulations(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Chart a rule's observed value against its simulations."""
+        """Chart a rule's observed value against its simulations.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return charts.simulations_chart(self._run, self._run.row_of(rule, outcome), ax)
 
     def plot_findings(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Chart each finding's relative risk and grade: a forest plot. Returns the axes."""
+        """Chart each finding's relative risk and grade: a forest plot.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return finding_charts.forest_plot(self._run, ax)
 
     def plot_exposure(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Chart risk against a rule's exposure. Returns the axes."""
+        """Chart risk against a rule's exposure.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         effects = self._effects(rule, outcome)
         risk = np.nan if effects.finding is None else effects.relative_risk()["relative_risk"]
         return finding_charts.exposure_chart(effects.exposure_bands(None), effects.title, risk, ax)
@@ -330,18 +376,36 @@ class Result:
     def plot_placebos(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Chart a finding's score among its placebos'. Returns the axes."""
+        """Chart a finding's score among its placebos'.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         effects = self._effects(rule, outcome)
         if effects.finding is None:
             raise InputError(f"{effects.title!r} is not a graded finding. Name one of `findings`.")
         return finding_charts.placebo_chart(self._run, effects.finding, ax)
 
     def plot_groups(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Chart each group's ratio against the range that chance gives."""
+        """Chart each group's ratio against the range that chance gives.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return charts.groups_chart(self._run, ax)
 
     def plot_remaining(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Chart how fast the paper's method drops candidates."""
+        """Chart how fast the paper's method drops candidates.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return charts.remaining_chart(self.remaining, ax)
 
     def explorer(self) -> Explorer:
@@ -418,7 +482,13 @@ class Result:
         return shared_folder.share(self._named(names), folder, drawing)
 
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
-        """Write the exposure to a feature, or to several together, as a new GeoTIFF."""
+        """Write the exposure to a feature, or to several together, as a new GeoTIFF.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
         return layers.save_raster(self._run, self._run.features_named(rule), path)
 
     @cached_property
@@ -462,5 +532,11 @@ class Result:
 
 
 def load_result(folder: PathLike) -> Result:
-    """Open a saved result. It plots and saves again without mining."""
+    """Open a saved result. It plots and saves again without mining.
+
+    Returns
+    -------
+    Result
+        All that was saved, without the cases.
+    """
     return Result(store.read(folder))

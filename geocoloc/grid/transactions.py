@@ -45,7 +45,13 @@ class Transactions:
         return f"<p>{repr(self)[1:-1]}</p>{head.to_html(max_cols=10, float_format='{:.3f}'.format)}"
 
     def probability(self, features: str | Iterable[str]) -> Floats:
-        """The probability at each point that all these features are present."""
+        """The probability at each point that all these features are present.
+
+        Returns
+        -------
+        ndarray
+            A value from 0 to 1 for each of `points`.
+        """
         product = np.ones(len(self))
         for name in dict.fromkeys([features] if isinstance(features, str) else features):
             require_choice("A feature", name, self.features)
@@ -53,17 +59,35 @@ class Transactions:
         return product
 
     def exp_support(self, features: str | Iterable[str]) -> float:
-        """The expected number of points that have all these features."""
+        """The expected number of points that have all these features.
+
+        Returns
+        -------
+        float
+            ExpSup: the sum of `probability` over the points.
+        """
         return float(self.probability(features).sum())
 
     def exp_confidence(self, antecedent: str | Iterable[str], consequent: str) -> float:
-        """The share of the antecedent's expected support that also has the consequent."""
+        """The share of the antecedent's expected support that also has the consequent.
+
+        Returns
+        -------
+        float
+            ExpConf, from 0 to 1. It is 0 where the antecedent has no support.
+        """
         names = [antecedent] if isinstance(antecedent, str) else list(antecedent)
         support = self.exp_support(names)
         return self.exp_support([*names, consequent]) / support if support else 0.0
 
     def to_frame(self) -> gpd.GeoDataFrame:
-        """The points as a GeoDataFrame, with a column for each feature."""
+        """The points as a GeoDataFrame, with a column for each feature.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row of probabilities for each point, under its own index.
+        """
         table = pd.DataFrame(self.probabilities.toarray(), self.points.index, self.features)
         column = "geometry"
         while column in self.features:

@@ -32,7 +32,13 @@ def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]
 def decay(
     decays: Mapping[str, Decay] | None = None, *, radius: Distance = "8 km", ax: Axes | None = None
 ) -> Axes:
-    """Chart labelled decays across a buffer without wind. By default, the named ones."""
+    """Chart labelled decays across a buffer without wind. By default, the named ones.
+
+    Returns
+    -------
+    Axes
+        `ax`, or those of a new figure.
+    """
     decays = decays or {name: name for name in ("cosine", "linear", "none")}
     ax, metres = canvas.axes(ax, CHART_SIZE), distance(radius, "radius")
     x, (unit, per_unit) = np.linspace(0, 1.05, 1051), ("km", 1000) if metres >= 1000 else ("m", 1)

@@ -70,13 +70,25 @@ class Comparison:
         return pd.DataFrame(sizes).T.reindex(counts.index).ffill().join(counts).astype(int)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Chart how many rules each set of variants finds."""
+        """Chart how many rules each set of variants finds.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return charts.agreement_chart(
             self._found, "rule" if "consequent" in self.table else "pattern", ax
         )
 
     def save(self, folder: PathLike) -> Path:
-        """Write the table, the summary, the chart and any counts of candidates left."""
+        """Write the table, the summary, the chart and any counts of candidates left.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
         remaining = {
             label: result.remaining
             for label, result in self.results.items()
@@ -136,6 +148,11 @@ def compare(
         variant.
     jobs
         The number of threads.
+
+    Returns
+    -------
+    Comparison
+        Each variant's result, and which rules each found.
     """
     for setting, values in vary.items():
         if (

@@ -12,7 +12,13 @@ _SIDE = 100.0
 
 
 def square() -> gpd.GeoDataFrame:
-    """The region that the planar generators fill."""
+    """The region that the planar generators fill.
+
+    Returns
+    -------
+    GeoDataFrame
+        One planar polygon.
+    """
     return with_origin(gpd.GeoDataFrame(geometry=[shapely.box(0, 0, _SIDE, _SIDE)]), planar=True)
 
 
@@ -21,6 +27,11 @@ def seven_chemicals(seed: int) -> gpd.GeoDataFrame:
 
     D goes with C1 + C2, with C3 + C4 and with C5, has no tie to C6, and avoids C7. The paper does
     not say how close associated points are. Here they fall in a disc one buffer radius across.
+
+    Returns
+    -------
+    GeoDataFrame
+        Planar points, named in the column `feature`.
     """
     rng = np.random.default_rng(seed)
 
@@ -46,7 +57,13 @@ def seven_chemicals(seed: int) -> gpd.GeoDataFrame:
 
 
 def feature_pairs(seed: int, *, distance: tuple[float, float]) -> gpd.GeoDataFrame:
-    """The paper's second experiment: 30 points of f1, each with an f2 this far from it."""
+    """The paper's second experiment: 30 points of f1, each with an f2 this far from it.
+
+    Returns
+    -------
+    GeoDataFrame
+        Planar points, named in the column `feature`.
+    """
     rng = np.random.default_rng(seed)
     first = rng.uniform(0, _SIDE, (30, 2))
     return _layer(f1=first, f2=_displaced(rng, first, rng.uniform(*distance, 30)))
@@ -55,7 +72,13 @@ def feature_pairs(seed: int, *, distance: tuple[float, float]) -> gpd.GeoDataFra
 def independent_features(
     seed: int, *, features: int = 5, points: int = 60, clusters: int | None = None
 ) -> gpd.GeoDataFrame:
-    """Independent features: each spread evenly, or round its own `clusters` centres."""
+    """Independent features: each spread evenly, or round its own `clusters` centres.
+
+    Returns
+    -------
+    GeoDataFrame
+        Planar points, named in the column `feature`.
+    """
     rng = np.random.default_rng(seed)
 
     def places() -> Floats:

@@ -54,7 +54,13 @@ class Province:
     expected: float
 
     def save(self, folder: PathLike) -> Path:
-        """Write the layers and a study file into a new or empty folder. Returns the study file."""
+        """Write the layers and a study file into a new or empty folder.
+
+        Returns
+        -------
+        Path
+            The study file.
+        """
         target = Path(folder)
         if target.exists() and any(target.iterdir()):
             raise OutputError(f"{target} is not empty. Name a new folder.")
@@ -92,6 +98,11 @@ def province(
     The pair is drawn from those with 1% to 3.2% of the children exposed (12 to 40 of 1,254 cases),
     and is then named benzene and toluene. Its risk is `relative_risk` at full exposure; 1 plants
     nothing. The land grows with `releases`. The chemicals' names mean nothing.
+
+    Returns
+    -------
+    Province
+        Its layers, and the pair that was planted.
     """
     if not (
         relative_risk >= 1 and chemicals >= 2 and releases >= max(200, 3 * chemicals) and cases >= 1
