@@ -22,6 +22,7 @@ from geocoloc.evidence.synergy import synergy_p_value
 
 MOST_FINDINGS = 10
 _SHORTLIST = 32
+_WELL_EXPOSED = 0.5
 _MOST_RIVALS = 300
 # In twice the log-likelihood: what a further feature must gain, and what counts as about as good.
 _PRICE_OF_A_FEATURE = 4.0
@@ -102,6 +103,11 @@ class Search:
             model = with_effect(scorer.background, self._dose(outcome, rule))
         if earlier and model.coefficients[-1] < 0:  # It only bends an earlier finding's curve.
             return None
+        if model.doses[:, -1].max() < _WELL_EXPOSED:
+            note(
+                f"Nobody's exposure to finding {len(earlier) + 1} reaches {_WELL_EXPOSED}, so its "
+                "risk at full exposure is an extrapolation. Quote `exposure_bands` instead."
+            )
         finding = self._tested(rule, outcome, earlier)
         places = places_of(engine, scorer, self._members[rule])
         alternatives = about_as_good(rivals, rule)

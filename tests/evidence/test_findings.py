@@ -99,6 +99,17 @@ def test_one_effect_is_one_finding_though_nobody_lives_in_the_buffers():
     assert result.findings["antecedent"].tolist() == ["A"]
 
 
+def test_a_risk_that_nobody_is_near_is_called_an_extrapolation():
+    faint = planar(
+        points(scenes.SITES[scenes.SITE], kind=scenes.FEATURE),
+        feature="kind",
+        radius=4,
+        decay={4: 0.2},
+    )
+    result = study("areas", raised("A", 4), sources=faint, placebos=0, max_size=1)
+    assert "finding 1 reaches 0.5" in " ".join(result.notes)
+
+
 def test_the_core_of_one_plume_is_no_synergy():
     twins = pd.concat(
         [scenes.SOURCES, scenes.SOURCES.query("feature == 'A'").assign(feature="twin")]
