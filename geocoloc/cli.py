@@ -299,6 +299,14 @@ def compare(
     metavar="N",
     help="Data sets for each risk.",
 )
+@click.option(
+    "--graded",
+    type=click.IntRange(min=0),
+    default=10,
+    show_default=True,
+    metavar="N",
+    help="How many of those that find the rule to grade.",
+)
 @_jobs
 def power(
     study: str,
@@ -306,6 +314,7 @@ def power(
     relative_risk: tuple[float, ...],
     outcome: str | None,
     trials: int,
+    graded: int,
     jobs: int | None,
 ) -> None:
     """Estimate how often the study would find an effect."""
@@ -317,6 +326,7 @@ def power(
         relative_risk,
         outcome=outcome,
         trials=trials,
+        graded=graded,
         jobs=jobs,
     )
     click.echo(table.round(2).to_string(index=False))
