@@ -122,6 +122,8 @@ def design_study(inputs: Inputs, settings: Settings) -> Design:
                     *settings.lag
                 )
             )
+        if backdrop is not None and ground is not None:
+            backdrop = ground.cut(backdrop)
         if backdrop is None and _all_polygons(fitted.null.cases.layer):
             backdrop = distinct_places(fitted.null.cases.layer)[0]
 

@@ -61,6 +61,13 @@ class KnownGround(NamedTuple):
         known: Bools = shapely.intersects(self.polygons, geometry_of(instances))
         return leave_out(instances, ~known & ~has(instances, SURFACE), self._where)
 
+    def cut(self, backdrop: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        """The study area, so that no map shows a risk where nobody was studied."""
+        polygons = geometry_of(backdrop).copy()
+        rim = ~shapely.covers(self.polygons, polygons)
+        polygons[rim] = _solid(shapely.intersection(polygons[rim], self.polygons))
+        return with_geometry(backdrop, polygons)[~shapely.is_empty(polygons)]
+
     def part_of(self, region: Geometries) -> Geometries:
         """The part of a region in which sources may be put."""
         part = _solid(shapely.intersection(region, self.polygons))

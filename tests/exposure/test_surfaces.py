@@ -109,6 +109,8 @@ def test_no_case_counts_or_is_redrawn_in_nodata(tmp_path, kind):
     with noted(f"left out {600 - known} rows of cases where 'S' has no value"):
         result = gcl.mine_rules(half_known(tmp_path), cases, null=null, **QUICK)
     assert result.rules["expected"].item() == pytest.approx(known / 2, rel=0.05)
+    if kind in ("region", "towns"):
+        assert result._run.backdrop.total_bounds.tolist() == [0, 0, 12, 20]
 
 
 def test_nodata_may_be_declared_unexposed(tmp_path):
