@@ -10,6 +10,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.engine.simulation import Engine
 from geocoloc.errors import InputError
+from geocoloc.exposure.columns import REPORTS, ROSE, SURFACE
 from geocoloc.grid.cover import block_tiles
 from geocoloc.grid.tiles import POINTS
 from geocoloc.results.record import RunRecord
@@ -80,7 +81,8 @@ def contributors(run: RunRecord, row: int, engine: Engine | None) -> gpd.GeoData
             weights.order[wanted]
         ]
         shares = {"observed": by_source(credit * cases[tile]), **shares}
-    table = sources.drop(columns=["decay", "gamma", "count"]).rename(
+    hidden = ["decay", "gamma", "count", REPORTS, ROSE, SURFACE]
+    table = sources.drop(columns=hidden, errors="ignore").rename(
         columns={name: f"{name}_input" for name in shares}
     )
     for position, (name, values) in enumerate(shares.items(), 1):
