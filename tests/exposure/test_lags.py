@@ -9,7 +9,7 @@ import shapely
 import geocoloc as gcl
 from geocoloc.reading.dates import years_in
 from tests import twin
-from tests.helpers import CORNER, UTM, layer, noted, planar, points, refused, squares
+from tests.helpers import CORNER, UTM, layer, noted, planar, points, refused, squares, write_raster
 
 QUICK = {"seed": 1, "simulations": 99, "placebos": 0, "progress": False}
 SQUARE = layer([shapely.box(0, 0, 20, 20)])
@@ -225,3 +225,34 @@ def test_mistakes():
     ]:
         with refused(message):
             gcl.mine_rules(sources, cases, lag=lag, **options)
+
+
+def test_a_cluster_agrees_with_one_thread_on_every_kind_at_once(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    rng = np.random.default_rng(0)
+    readings = points(
+        [[0, 0]] * 99, id="S", speed=rng.gamma(2, 2, 99), direction=rng.uniform(0, 360, 99)
+    )
+    rose = gcl.WindField(readings, station="id", rose=True)
+    raster = write_raster(tmp_path / "s.tif", rng.random((10, 8)), 0, 20, 2)
+    sources = [
+        plant([2000, 2002], radius=[2, 4], wind=rose),
+        plant([2001, 2002], (6, 8), name="B"),
+        gcl.surface(raster, name="S", scale=[0, 1], crs="planar"),
+    ]
+    homes = points(rng.uniform(0, 20, (90, 2)), year=rng.integers(2001, 2004, 90))
+    cases = planar(homes, name="x", radius=1, year="year")
+    options = {
+        "region": SQUARE,
+        "spacing": 1,
+        "lag": 1,
+        "method": "paper",
+        "drop_early": False,
+        **QUICK,
+    }
+    with distributed.Client(
+        processes=False, n_workers=1, dashboard_address="127.0.0.1:0", set_as_default=False
+    ) as client:
+        there = gcl.mine_rules(sources, cases, client=client, **options).rules
+    pd.testing.assert_frame_equal(there, gcl.mine_rules(sources, cases, jobs=1, **options).rules)
+    assert "A (4 units) + B + S" in set(there["antecedent"])
