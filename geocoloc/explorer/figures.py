@@ -47,7 +47,7 @@ def _blank(**options: Any) -> Any:
 
 
 def _ground() -> Any:
-    plot = _blank(x_axis_type=None, y_axis_type=None, min_border=0, background_fill_color="#e3e3e3")
+    plot = _blank(x_axis_type=None, y_axis_type=None, min_border=0)
     plot.multi_polygons(source=_source("land", "xs", "ys"), fill_color=LAND, line_color=None)
     return plot
 

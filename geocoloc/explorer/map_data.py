@@ -11,6 +11,7 @@ from geocoloc.core.crs import crs_name, heading, metres_per_unit
 from geocoloc.explorer.packing import packed, packed_paths
 from geocoloc.export.anchors import anchors
 from geocoloc.export.figures import figure
+from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.interactive import source_tips
 from geocoloc.reading.geometry import geometry_of, middles
@@ -28,8 +29,6 @@ def map_data(run: RunRecord) -> dict[str, Any]:
     outlines, land = geometry_of(buffers), _land(run)
     bounds = shapely.total_bounds(np.r_[outlines, land])
     origin = (bounds[:2] + bounds[2:]) / 2
-    by_feature, tips = sources.groupby("feature").indices, np.array(source_tips(sources), object)
-    features = [by_feature.get(name, np.empty(0, int)) for name in run.features]
     return {
         "bounds": (bounds - np.tile(origin, 2)).tolist(),
         "metres": None if crs is None else metres_per_unit(crs),
@@ -37,8 +36,8 @@ def map_data(run: RunRecord) -> dict[str, Any]:
         "crs": "" if crs is None else crs_name(crs),
         "land": packed_paths(land, origin),
         "features": [
-            _feature(sources.iloc[rows], outlines[rows], list(tips[rows]), origin)
-            for rows in features
+            _feature(sources[sources["feature"] == name], overlap(buffers, [name]), origin)
+            for name in run.features
         ],
         "risk": None if run.risk is None else _risk(run.risk, origin),
         "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
@@ -59,34 +58,33 @@ def _land(run: RunRecord) -> Geometries:
     return land
 
 
-def _feature(
-    sources: gpd.GeoDataFrame, outlines: Geometries, tips: list[str], origin: Floats
-) -> dict[str, Any]:
+def _feature(sources: gpd.GeoDataFrame, reach: shapely.Geometry, origin: Floats) -> dict[str, Any]:
+    """A surface has a reach, but no source to draw."""
+    sources = sources[~has(sources, SURFACE)]
     radius = sources["radius"].to_numpy() / metres_per_unit(sources.crs)
-    reach = shapely.simplify(shapely.union_all(outlines), radius.min(initial=np.inf) / _DETAIL)
     geometry = geometry_of(sources)
     is_point = shapely.get_type_id(geometry) == shapely.GeometryType.POINT
     x, y = (middles(sources)[is_point] - origin).T
     return {
         "radius": float(radius.max(initial=0)),
-        "reach": packed_paths(np.array([reach]), origin),
+        "reach": packed_paths(
+            shapely.simplify([reach], radius.min(initial=radius.max(initial=0)) / _DETAIL), origin
+        ),
         "lines": packed_paths(shapely.simplify(geometry, radius / _DETAIL), origin),
         "points": {"x": packed(x), "y": packed(y), "row": packed(np.flatnonzero(is_point))},
-        "tips": tips,
+        "tips": source_tips(sources),
     }
 
 
 def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
     outcome, outcomes = zones["outcome"].factorize()
-    level = class_of(zones["risk"])
     return {
         "classes": [{"colour": each.colour, "low": each.low} for each in RISK_CLASSES],
         "outcomes": list(outcomes),
         "outcome": packed(outcome),
         "paths": packed_paths(_simplified(geometry_of(zones)), origin),
-        "level": packed(level),
-        # White hatching would not show on the class that holds 1, and is slow to draw.
-        "hatched": packed(~differs_from_one(zones) & (level != class_of(np.ones(1)))),
+        "level": packed(class_of(zones["risk"])),
+        "hatched": packed(~differs_from_one(zones)),
         "values": [packed(zones[name]) for name in ("risk", "risk_low", "risk_high", "expected")],
     }
 

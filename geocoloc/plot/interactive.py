@@ -8,6 +8,7 @@ import pandas as pd
 
 from geocoloc.core.units import distance_text
 from geocoloc.errors import GeocolocError, InputError
+from geocoloc.exposure.columns import OPTIONAL
 from geocoloc.exposure.instances import COLUMNS
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
@@ -30,14 +31,17 @@ def source_tips(sources: gpd.GeoDataFrame) -> list[str]:
     """Each source in a line: its feature, the first of the user's text columns, and its radius."""
     details = [
         column
-        for column in sources.columns.drop([*COLUMNS, "geometry"])
+        for column in sources.columns.drop([*COLUMNS, *OPTIONAL, "geometry"], errors="ignore")
         if pd.api.types.is_string_dtype(sources[column].dropna())
     ]
     texts = [labels(sources, column) for column in details[:_MOST_DETAILS]]
-    radii = (distance_text(radius, planar=sources.crs is None) for radius in sources["radius"])
+    radii = (
+        f"radius {distance_text(radius, planar=sources.crs is None)}" if radius else ""
+        for radius in sources["radius"]
+    )
     return [
-        ", ".join(filter(None, dict.fromkeys([*own, f"radius {radius}"])))
-        for *own, radius in zip(sources["feature"], *texts, radii, strict=True)
+        ", ".join(filter(None, dict.fromkeys(own)))
+        for own in zip(sources["feature"], *texts, radii, strict=True)
     ]
 
 

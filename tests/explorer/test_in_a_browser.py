@@ -214,6 +214,23 @@ def test_results_without_findings_or_risk(visit, study):
         assert len(drawn(page, "points", "x")[0]) == (result.buffers["feature"] == "C").sum()
 
 
+def test_a_surface_is_outlined_only_where_it_exposes(visit):
+    smog = squares(2, 50, level=[0, 0, 0, 8])  # Only the north-east has any.
+    homes = points(np.random.default_rng(0).uniform(0, 100, (80, 2)))
+    result = gcl.mine_rules(
+        gcl.surface(smog, name="smog", value="level", scale=[0, 10], crs="planar"),
+        planar(homes, name="flu", radius=3),
+        region=squares(1, 100),
+        spacing=2,
+        simulations=19,
+        seed=1,
+    )
+    page = visit(result)
+    ((xs,),) = drawn(page, "buffers", "xs")
+    assert set(xs) == {0, 50}
+    assert drawn(page, "lines", "tip") == [[]]
+
+
 def test_an_empty_table_says_so(visit):
     apart = planar(points([(0, 0), (50, 0)], f=["A", "B"]), feature="f", radius=3)
     result = gcl.mine_patterns(apart, region=squares(1, 50), spacing=1, simulations=19, seed=1)

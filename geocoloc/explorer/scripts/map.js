@@ -3,8 +3,8 @@
 // Greens, golds and purples, since red and blue mean risk.
 const SYMBOLS = [
   { colour: "#007a4d", marker: "triangle", sign: "▲", dash: "solid" },
-  { colour: "#8e44ad", marker: "square", sign: "■", dash: "dashed" },
-  { colour: "#a87900", marker: "circle", sign: "●", dash: "dotdash" },
+  { colour: "#a87900", marker: "square", sign: "■", dash: "dashed" },
+  { colour: "#8e44ad", marker: "circle", sign: "●", dash: "dotdash" },
   { colour: "#d0308f", marker: "diamond", sign: "◆", dash: "dotted" },
   { colour: "#4d4d4d", marker: "inverted_triangle", sign: "▼", dash: "dashdot" },
 ];
