@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test examples lint
+.PHONY: demo test examples notebooks lint
 
 demo: $(VENV)/.installed
 	$(BIN)/geocoloc run sample_data/province/study.toml --out results/demo
@@ -13,6 +13,10 @@ test: $(VENV)/.installed-for-tests
 # The notebooks, the code in the README and the manual, and installing from a wheel and from git.
 examples: $(VENV)/.installed-for-tests
 	$(BIN)/python -m pytest -m examples
+
+# Runs the notebooks and stores their outputs. Commit those seldom, as they are large.
+notebooks: $(VENV)/.installed-for-tests
+	$(BIN)/python notebooks/refresh.py
 
 lint: $(VENV)/.installed-for-lint
 	$(BIN)/ruff check .

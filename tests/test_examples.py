@@ -16,15 +16,34 @@ from geocoloc.cli import main
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.examples
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda file: file.stem)
+def pictured(notebook):
+    """The cells that show a picture or the explorer, which is stored as one."""
+    return [
+        cell.source
+        for cell in notebook.cells
+        for data in (output.get("data", {}) for output in cell.get("outputs", []))
+        if "image/png" in data or "<iframe" in data.get("text/html", "")
+    ]
+
+
+@pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
 def test_notebook(file):
     notebook = nbformat.read(file, as_version=4)
+    stored = pictured(notebook)
     NotebookClient(notebook, resources={"metadata": {"path": file.parent}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert stored == pictured(notebook) != [], "Run `make notebooks`."
+
+
+def test_stored_outputs_are_small_and_hold_no_path_or_script():
+    assert sum(file.stat().st_size for file in NOTEBOOKS) < 1_500_000
+    for file in NOTEBOOKS:
+        text = re.sub(r'"image/png": "[^"]*"', "", file.read_text(encoding="utf-8"))
+        found = re.search(r"""<script|<iframe|[\s"'(](/\w+/|[A-Z]:\\\\)""", text)
+        assert not found, f"{file.name} holds {found[0]}. Run `make notebooks`."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
