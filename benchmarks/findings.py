@@ -225,7 +225,7 @@ if __name__ == "__main__":
         {
             "drift": (drift, 40),
             "planted": (planted, 20),
-            "sizes": (sizes, 50),
+            "sizes": (sizes, 40),
             "synergy": (synergy, 30),
             "confounder": (confounder, 200),
         },

@@ -101,10 +101,10 @@ def on_random_tracts(rng):
     )
 
 
-def invented(seeds):
+def invented(seeds, cancers=CANCERS):
     """Invented inventories, which caused no case"""
-    for number, cancer in enumerate(CANCERS):
-        graded = {}
+    for cancer in cancers:
+        number, graded = CANCERS.index(cancer), {}
         significant = []
         for way in (clusters_moved, mirrored_or_turned, on_random_tracts):
             grades = [
@@ -118,6 +118,11 @@ def invented(seeds):
         print(f"  {cancer}: a significant rule in {share(significant)}")
         print(f"    more than excess in {share(np.concatenate(list(graded.values())))}")
         print("   ", {way: sum(each) for way, each in graded.items()}, flush=True)
+
+
+def more_lung(seeds):
+    """Further invented inventories for lung cancer, the most uneven map"""
+    invented([seed + 10 for seed in seeds], ["lung"])
 
 
 def swapped(seeds):
@@ -190,6 +195,7 @@ if __name__ == "__main__":
         __doc__,
         {
             "invented": (invented, 10),
+            "more_lung": (more_lung, 20),
             "swapped": (swapped, 10),
             "planted": (planted, 36),
             "separate": (separate, 30),

@@ -10,7 +10,7 @@ from geocoloc.evidence.background import Background, Likelihood
 from geocoloc.evidence.curvature import Curvature
 
 _AT_A_TIME = 16
-_LEAST_OVERLAP = 0.25
+_LEAST_OVERLAP = 0.1
 _CONTENDING = 15.0
 
 

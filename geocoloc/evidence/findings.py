@@ -23,10 +23,10 @@ from geocoloc.evidence.synergy import synergy_p_value
 MOST_FINDINGS = 10
 _SHORTLIST = 32
 _WELL_EXPOSED = 0.5
-_MOST_RIVALS = 300
+_MOST_RIVALS = 500
 # In twice the log-likelihood: what a further feature must gain, and what counts as about as good.
 _PRICE_OF_A_FEATURE = 4.0
-_ABOUT_AS_GOOD = 7.0
+_ABOUT_AS_GOOD = 10.0
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ class Search:
             Scorer(model, scorer.grid, self._engine, scorer.outcome)
         )
         rules = leading(explained, _MOST_RIVALS)
-        rules = np.union1d(rules[explained[rules] > 0.2 * explained[rule]], [rule])
+        rules = np.union1d(rules[explained[rules] > 0.1 * explained[rule]], [rule])
         fit, risk = fits_in_place(model, partial(self._dose, scorer.outcome), rules)
         return pd.DataFrame({"rule": rules, "fit": fit, "relative_risk": risk})
 
