@@ -1,5 +1,6 @@
 """Files for QGIS: the GeoPackage and the GeoTIFFs."""
 
+import os
 import shutil
 import sqlite3
 import warnings
@@ -13,7 +14,11 @@ import pandas as pd
 import pyogrio
 
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, OutputError, listing
+from geocoloc.export import styles
+from geocoloc.export.finding_layer import finding_layer
+from geocoloc.export.new_files import new_file
 from geocoloc.export.store import storable
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.reading.files import PathLike
@@ -26,7 +31,7 @@ _BLOCK = 256
 def write_geopackage(
     run: RunRecord, rows: list[int], cases: gpd.GeoDataFrame | None, file: Path
 ) -> None:
-    """Write a new GeoPackage, with a zone for each of these rows of the table."""
+    """Write a new GeoPackage and its styles, with a zone for each of these rows of the table."""
     buffers = outlined(run.sources)
     zones = [overlap(buffers, run.features_in(row)) for row in rows]
     layers = {
@@ -38,18 +43,21 @@ def write_geopackage(
         "case_counts": run.case_counts,
         "wind_stations": run.stations,
         "cases": cases,
+        "findings": finding_layer(run, buffers),
+        "risk": run.risk,
     }
     tables = {
         name: _distinct_headings(storable(layer))
         for name, layer in layers.items()
         if layer is not None
     }
+    tables |= {run.settings.find: run.table, "layer_styles": styles.layer_styles(run, tables)}
     # Written aside, since pyogrio takes a "!" in a path for the end of an archive's name.
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.
         aside = Path(folder, "result.gpkg")
         try:
-            for name, table in (tables | {run.settings.find: run.table}).items():
+            for name, table in tables.items():
                 # Version 1.2 opens in older QGIS without a warning.
                 pyogrio.write_dataframe(table, aside, name, dataset_options={"VERSION": "1.2"})
             with closing(sqlite3.connect(aside)) as database:  # GDAL hides a failure on closing.
@@ -77,27 +85,32 @@ def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def save_raster(run: RunRecord, features: list[str], path: PathLike) -> Path:
-    """Write one raster by itself, whole or not at all."""
-    file = Path(path).expanduser().absolute()
-    if file.exists() or not file.parent.is_dir():
-        raise OutputError(f"{file} exists already, or its folder does not. Choose another name.")
-    aside = file.with_name(f".{file.name}.partial")
-    try:
+    """Write one raster and its style, whole or not at all."""
+    with new_file(path) as (aside, file):
         if not write_raster(run, features, aside):
             raise InputError(
                 f"No grid point is exposed to {listing(features)} together, so there is nothing to "
                 "write."
             )
-        aside.rename(file)
-    except OSError as error:
-        raise OutputError(f"{file} cannot be written ({error}). Choose another place.") from None
-    finally:
-        aside.unlink(missing_ok=True)
+        style = _style_beside(file)
+        if os.path.lexists(style):
+            note(
+                f"{style.name} exists already and was kept, so QGIS will take its colours from it."
+            )
+        else:
+            _style_beside(aside).rename(style)
     return file
 
 
+def _style_beside(raster: Path) -> Path:
+    """Where QGIS looks for a raster's colours, which a GeoTIFF of fractions cannot hold."""
+    if raster.suffix.lower() == ".qml":
+        raise OutputError(f"{raster.name} would be taken for a style. End the name with .tif.")
+    return raster.with_suffix(".qml")
+
+
 def write_raster(run: RunRecord, features: list[str], file: Path) -> bool:
-    """Write p(X, g), if it is anywhere above 0. Each cell is centred on a grid point."""
+    """Write p(X, g) and its style, if it is anywhere above 0. Cells centre on grid points."""
     import rasterio
 
     crs = run.sources.crs
@@ -136,4 +149,5 @@ def write_raster(run: RunRecord, features: list[str], file: Path) -> bool:
                     block, 1, window=((top, top + block.shape[0]), (left, left + block.shape[1]))
                 )
         file.write_bytes(memory.read())
+    _style_beside(file).write_text(styles.raster_style(float(values.max())), encoding="utf-8")
     return True
