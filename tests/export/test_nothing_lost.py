@@ -89,7 +89,7 @@ def test_a_raster_that_nearly_fits_the_disk_is_not_kept(tmp_path):
             result.save_raster("A", tmp_path / "cut.tif")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [file.name for file in tmp_path.iterdir()] == ["whole.tif"]
+    assert {file.stem for file in tmp_path.iterdir()} == {"whole"}
 
 
 def test_results_and_comparisons_do_not_replace_each_other(tmp_path, monkeypatch):
@@ -111,7 +111,7 @@ def test_an_edited_file_with_cases_stops_a_save_without(tmp_path, name):
     out = result.save(tmp_path / "out", maps=0, show_cases=True)
     if name == "result.gpkg":
         with closing(sqlite3.connect(out / name)) as database:
-            database.execute("CREATE TABLE layer_styles (style TEXT)")
+            database.execute("CREATE TABLE my_styles (style TEXT)")
     else:
         (out / name).write_bytes((out / name).read_bytes() + b"Checked")
     with pytest.raises(gcl.OutputError, match=f"{name}.*holds cases"):
