@@ -19,6 +19,7 @@ from geocoloc.grid.tiles import grid_indices
 
 _NEAREST, _FURTHEST = 3, 15  # In typical radii.
 _CHOICES = 64
+_A_CROWD = 30  # Sites.
 _MISMATCH = 0.2  # A place is e times less likely for each such step in log expected cases.
 _HARDLY_ANY = 0.1  # Expected cases.
 
@@ -150,7 +151,8 @@ def _destinations(
     radius: float,
     rng: np.random.Generator,
 ) -> _Destinations:
-    if np.hypot(*np.ptp(squares, axis=0)) < _NEAREST * radius:
+    nearest = min(_NEAREST, np.hypot(*np.ptp(squares, axis=0)) / radius / 4)
+    if nearest < 0.75:
         raise NoPlacebos("the buffers are so large that the map has no room to move them")
     appeal = cases + cases.mean() / 4  # Sites are mostly where people are, but not all.
     count = int(np.clip(6 * len(sites), 5000, 30_000))
@@ -171,18 +173,23 @@ def _destinations(
         near = [np.bincount(pairs["i"], cases[pairs["j"]] * each, len(places)) for each in shares]
         return np.asarray(np.log(np.column_stack(near) + _HARDLY_ANY) * [1, 0.5])
 
-    choices, mismatch = _best_matches(sites / radius, crowding(sites), xy / radius, crowding(xy))
+    # A metropolis with much of the inventory has its like nowhere else. Emptying its heart would
+    # make placebos unlike the real thing, so its sites need only leave their own buffers.
+    fellows = KDTree(sites).query_ball_point(sites, _NEAREST * radius, return_length=True)
+    least = np.where(fellows >= max(len(sites) / 10, _A_CROWD), min(nearest, 1), nearest)
+    choices, mismatch = _best_matches(
+        sites / radius, crowding(sites), least, xy / radius, crowding(xy)
+    )
     return _Destinations(xy, choices, np.cumsum(softmax(-mismatch / _MISMATCH, axis=1), axis=1))
 
 
 @kernel
 def _best_matches(
-    sites: Floats, theirs: Floats, xy: Floats, crowding: Floats
+    sites: Floats, theirs: Floats, least: Floats, xy: Floats, crowding: Floats
 ) -> tuple[Ints, Floats]:
     """For each site, the places that differ least in crowding. Distances are in typical radii.
 
-    A site always leaves its own buffer. Otherwise a move that is too short or too long only counts
-    against a place, since the heart of a lone city has its like nowhere else.
+    A site must move its `least`. Going too far only counts against a place.
     """
     choices, mismatch = (
         np.zeros((len(sites), _CHOICES), np.int64),
@@ -197,11 +204,7 @@ def _best_matches(
             if gap >= mismatch[site, worst]:
                 continue
             away = np.hypot(xy[place, 0] - sites[site, 0], xy[place, 1] - sites[site, 1])
-            gap += (
-                1e3
-                if away < 1
-                else max(np.log(away / _FURTHEST), 0.1 * np.log(_NEAREST / away), 0.0)
-            )
+            gap += 1e3 if away < least[site] else max(np.log(away / _FURTHEST), 0.0)
             if gap < mismatch[site, worst]:
                 choices[site, worst], mismatch[site, worst] = place, gap
                 worst = mismatch[site].argmax()

@@ -70,8 +70,7 @@ def test_moved_sites_go_whole_to_places_as_crowded_and_take_the_wind_there(town_
     radii = np.hypot(draws["x"] - records["x"], draws["y"] - records["y"]) / np.median(
         records["radius"]
     )
-    assert radii.min() >= 1
-    assert np.quantile(radii, 0.2) > 3
+    assert radii.min() > 2.9
     assert np.quantile(radii, 0.9) < 15.5
     in_town = np.isin(draws["x"] // 10, [2, 7]) & np.isin(draws["y"] // 10, [2, 7])
     assert in_town[:, :8].mean() > 0.95
