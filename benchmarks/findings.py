@@ -105,11 +105,11 @@ def drift(seeds):
 
 
 def planted(seeds):
-    """A fourfold pair, on top of that drift"""
+    """A fourfold pair"""
     grades = {"points": [], "controls": []}
     for scene in map(Scene, seeds):
         for kind, found in grades.items():
-            result = scene.study(kind, scene.drift() * scene.raised(scene.pair, 4))
+            result = scene.study(kind, scene.raised(scene.pair, 4))
             found.append(best_grade(result) if holds(result, scene.pair) else "missed")
     for kind, found in grades.items():
         print(
