@@ -493,7 +493,7 @@ class Result:
 
     @cached_property
     def _mapped(self) -> RunRecord:
-        """The record with its map of risk, which a run makes only if it has findings."""
+        """The record with its map of risk, which is made when it is first needed."""
         run = self._run
         if run.risk is not None or self._models is None or not run.settings.counts_cases:
             return run

@@ -20,7 +20,6 @@ from geocoloc.reading.names import joined
 from geocoloc.results.disclosure import shareable
 from geocoloc.results.evidence_tables import Evidence, evidence_tables, no_evidence
 from geocoloc.results.record import RunRecord
-from geocoloc.results.risk import risk_layer
 
 STATISTICS = [
     "exp_support",
@@ -52,7 +51,6 @@ def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
         case_counts=counts,
         facts=run.facts | _facts_of_cases(models, covariates) | {"notes_on_rules": notes_on_rules},
         covariates=covariates,
-        risk=risk_layer(models, backdrop, design.sources) if len(run.findings) else None,
     )
 
 

@@ -118,13 +118,13 @@ def test_risk_is_that_of_the_chosen_outcome(visit, lens):
         column, row = pixel_of(page, 50.5, 50.5)
         red, _, blue = np.median(picture(page)[row - 4 : row + 4, column - 4 : column + 4], (0, 1))
         assert (red > blue + 80) == is_high
-        assert len(drawn(page, "risk", "tip")[0]) == (lens._run.risk["outcome"] == outcome).sum()
+        assert len(drawn(page, "risk", "tip")[0]) == (lens._mapped.risk["outcome"] == outcome).sum()
 
 
 def test_doubtful_risk_is_hatched(visit, lens):
     halves = [shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100)]
     risk = layer(halves, outcome=["flu"] * 2, risk=3.0, risk_low=[2, 0.9], risk_high=9, expected=5)
-    page = visit(gcl.Result(replace(lens._run, risk=risk)))
+    page = visit(gcl.Result(replace(lens._mapped, risk=risk)))
     page.click("#to-study")
     image = picture(page)
     for x, is_hatched in ((30, False), (70, True)):
@@ -209,7 +209,7 @@ def test_results_without_findings_or_risk(visit, study):
         page = visit(result)
         assert names(page) == list(result.rules["antecedent"])
         assert heading in page.text_content("#rules thead")
-        assert page.is_visible("#risk-key") == (result._run.risk is not None)
+        assert page.is_visible("#risk-key") == (result._mapped.risk is not None)
         choose(page, "C")
         assert len(drawn(page, "points", "x")[0]) == (result.buffers["feature"] == "C").sum()
 

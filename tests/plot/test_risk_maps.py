@@ -50,7 +50,7 @@ def test_risk_is_solid_red_at_the_excess_and_hatched_where_it_could_be_one(resul
     ax = pyplot.subplots(figsize=(8, 8), dpi=150)[1]
     assert result.plot_risk(ax=ax) is ax
     assert (pixels_round(ax, PLANTS[0], 6) / 255 == colors.to_rgb("#b2182b")).all()
-    zones = result._run.risk
+    zones = result._mapped.risk
     unsure = zones[(zones["risk_low"] < 0.95) & (zones["risk_high"] > 1.05)].centroid.iloc[40]
     assert np.ptp(pixels_round(ax, unsure.coords[0], 6), axis=0).max() > 10
 

@@ -29,7 +29,7 @@ def by_area(mean, raised=3):
 
 def test_large_counts_keep_their_areas_and_the_intervals_hold_the_truth():
     result, areas, truth = by_area(60)
-    zones = result._run.risk.sjoin(areas.assign(truth=truth).set_geometry(areas.centroid))
+    zones = result._mapped.risk.sjoin(areas.assign(truth=truth).set_geometry(areas.centroid))
     assert len(zones) == 144
     assert zones["cases"].tolist() == zones["n"].tolist()
     assert zones["expected"].to_numpy() == pytest.approx(areas["n"].mean())
@@ -40,7 +40,7 @@ def test_large_counts_keep_their_areas_and_the_intervals_hold_the_truth():
 
 def test_small_counts_are_pooled_into_zones_that_add_up():
     result, areas, _ = by_area(2)
-    zones = result._run.risk
+    zones = result._mapped.risk
     inside = zones.sjoin(areas.set_geometry(areas.centroid)).groupby(level=0)["n"].sum()
     assert zones["cases"].tolist() == inside.tolist()
     assert zones["cases"].min() >= 5
@@ -66,7 +66,7 @@ def test_zones_of_points_show_the_excess_and_hide_everybody(controls):
     homes = np.vstack([rng.uniform(0, 12, (200, 2)), rng.normal([3, 9], 0.6, (60, 2))])
     people = points(rng.uniform(0, 12, (600, 2)))
     options = {"null": gcl.nulls.Controls(people)} if controls else {"region": squares(1, 12)}
-    zones = mined(planar(points(homes), name="flu", radius=0.2), **options)._run.risk
+    zones = mined(planar(points(homes), name="flu", radius=0.2), **options)._mapped.risk
     highest = zones.loc[zones["risk"].idxmax()]
     assert highest.geometry.distance(HOT) < 1
     assert highest.geometry.area < 4
@@ -82,15 +82,15 @@ def test_estimated_intervals_agree_with_exact_ones(monkeypatch):
     result = by_area(60)[0]
     monkeypatch.setattr(risk, "_MOST_SOLVES", 128)
     rough = risk.risk_layer(result._models, None, result._run.sources)
-    exact = result._run.risk
+    exact = result._mapped.risk
     widths = [np.log(each["risk_high"] / each["risk_low"]) for each in (rough, exact)]
     assert (widths[0] / widths[1]).mean() == pytest.approx(1, abs=0.03)
 
 
-def test_with_nothing_significant_risk_waits_until_it_is_needed():
+def test_risk_waits_until_it_is_needed():
     result = by_area(10, raised=1)[0]
     assert result.findings.empty
-    assert result._run.risk is None
+    assert result._mapped.risk is None
     assert result._mapped.risk["risk"].between(0.8, 1.25).all()
 
 
