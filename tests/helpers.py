@@ -37,6 +37,7 @@ population = "children"
 [test]
 spacing = "1 km"
 simulations = 99
+placebos = 19
 seed = 1
 """
 
