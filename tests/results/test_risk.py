@@ -90,7 +90,7 @@ def test_estimated_intervals_agree_with_exact_ones(monkeypatch):
 def test_risk_waits_until_it_is_needed():
     result = by_area(10, raised=1)[0]
     assert result.findings.empty
-    assert result._mapped.risk is None
+    assert result._run.risk is None
     assert result._mapped.risk["risk"].between(0.8, 1.25).all()
 
 
