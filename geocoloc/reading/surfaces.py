@@ -1,6 +1,5 @@
 """Rasters of a modelled or measured concentration."""
 
-import warnings
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -12,7 +11,7 @@ from geocoloc.core import limits
 from geocoloc.core.arrays import Bools, Floats
 from geocoloc.core.crs import CRSLike
 from geocoloc.errors import InputError
-from geocoloc.reading import rasters
+from geocoloc.reading import geotiff
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.reading.numbers import is_all_nines
 
@@ -44,39 +43,26 @@ class Raster(NamedTuple):
 
 def read_surface(path: PathLike, crs: CRSLike | None, region: gpd.GeoDataFrame | None) -> Raster:
     """A one-band GeoTIFF: all of it, or the cells in a box twice as wide as the region's."""
-    import rasterio
     from rasterio.windows import Window
 
     file = local_file(path)
     remedy = "Give it a `region`, crop it to the study area, or average it to larger cells."
-    try:
-        with (
-            warnings.catch_warnings(action="ignore", category=UserWarning),
-            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED="NO"),
-            rasterio.open(file, driver="GTiff") as tiff,
-        ):
-            if tiff.count != 1 or tiff.transform.is_identity:
-                raise InputError(
-                    f"{file.name} is no map of one quantity. Export the band with the "
-                    "concentration as a GeoTIFF that carries its position on the ground."
-                )
-            own = rasters._crs_of(file.name, tiff.crs and CRS.from_wkt(tiff.crs.to_wkt()), crs)
-            low, high = np.reshape(rasters._window(tiff, region, own), (2, 2))
-            margin = (high - low) // 2
-            low, high = (low - margin).clip(0), (high + margin).clip(max=tiff.shape[::-1])
-            if (high <= low).any():
-                raise InputError(f"{file.name} lies outside the region. Check both CRSs.")
-            cells = max(np.prod(high - low), np.prod(tiff.block_shapes[0]))
-            limits.SURFACE_CELLS.check(cells, f"{file.name} has", remedy)
-            window, stated = Window(*low, *(high - low)), rasters._band_facts(file)
-            stored = tiff.read(1, window=window, masked=True)
-            stored[rasters._masked_aside(file, stored.data, window, stated)] = np.ma.masked
-            stored = np.ma.masked_invalid(stored.astype(float))
-            scale = stated.get("Scale", tiff.scales[0])
-            values = (stored * scale + stated.get("Offset", tiff.offsets[0])).filled(np.nan)
-            affine = np.reshape(tiff.transform[:6], (2, 3))
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{file.name} cannot be read ({error}). Export it as a GeoTIFF.") from None
+    with geotiff.opened(file, "concentration") as tiff:
+        own = geotiff.crs_of(file.name, tiff.crs and CRS.from_wkt(tiff.crs.to_wkt()), crs)
+        low, high = np.reshape(geotiff.window_of(tiff, region, own), (2, 2))
+        margin = (high - low) // 2
+        low, high = (low - margin).clip(0), (high + margin).clip(max=tiff.shape[::-1])
+        if (high <= low).any():
+            raise InputError(f"{file.name} lies outside the region. Check both CRSs.")
+        cells = max(np.prod(high - low), np.prod(tiff.block_shapes[0]))
+        limits.SURFACE_CELLS.check(cells, f"{file.name} has", remedy)
+        window, stated = Window(*low, *(high - low)), geotiff.band_facts(file)
+        stored = tiff.read(1, window=window, masked=True)
+        stored[geotiff.masked_aside(file, stored.data, window, stated)] = np.ma.masked
+        stored = np.ma.masked_invalid(stored.astype(float))
+        scale = stated.get("Scale", tiff.scales[0])
+        values = (stored * scale + stated.get("Offset", tiff.offsets[0])).filled(np.nan)
+        affine = np.reshape(tiff.transform[:6], (2, 3))
     _check_values(stored.compressed(), file.name)
     affine[:, 2] += affine[:, :2] @ low
     if own is not None and own.is_geographic and abs(affine[0, :2] @ (high - low)) > 180:
@@ -88,7 +74,7 @@ def _check_values(stored: Floats, name: str) -> None:
     """A code for nodata that the file does not declare would pass for no exposure, or for full."""
     if not len(stored):
         raise InputError(f"{name} holds only nodata. Check the raster, and any `region`.")
-    rasters._refuse_undeclared_nodata(name, *rasters._two_largest(stored))
+    geotiff.refuse_undeclared_nodata(name, *geotiff.two_largest(stored))
     lowest = stored.min()
     is_code = (
         lowest < -1e10 or lowest in (-32768, -32767) or (lowest <= -99 and is_all_nines(-lowest))
