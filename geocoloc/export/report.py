@@ -16,6 +16,7 @@ from geocoloc.core.units import distance_text
 from geocoloc.errors import plural
 from geocoloc.export import finding_words, methods_text, report_words, wording
 from geocoloc.export.pictures import Drawing, pictures_of
+from geocoloc.export.templates import templates
 from geocoloc.plot.canvas import write_figure
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.record import RunRecord
@@ -27,15 +28,9 @@ _MOST_LEADERS = 10
 
 @cache
 def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("geocoloc.export", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["code"] = _with_code
-    return templates
+    environment = templates("geocoloc.export")
+    environment.filters["code"] = _with_code
+    return environment
 
 
 def _with_code(text: str) -> Markup:
