@@ -14,7 +14,7 @@ from geocoloc.engine.runner import thread_count
 from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
-from geocoloc.exposure.instances import users_columns
+from geocoloc.exposure.instances import combine, users_columns
 from geocoloc.inference.design import Design, Inputs, design_study
 from geocoloc.nulls.base import Null, populations
 from geocoloc.reading.alignment import project
@@ -99,9 +99,11 @@ def _null_layers(inputs: Inputs) -> list[gpd.GeoDataFrame]:
 
 def _quantities(study: Study, inputs: Inputs, design: Design) -> str:
     """The total and range of each quantity, to hold against what the user knows of the data."""
+    # Under a lag the design has a source again for each year of cases.
+    releases = combine(inputs.sources, design.sources.crs, "the sources")
     rows = {
         f"{feature}, kg a year": spread_of(amounts.to_numpy())
-        for feature, amounts in design.sources.groupby("feature")["amount"]
+        for feature, amounts in releases.groupby("feature")["amount"]
         if amounts.notna().any()
     }
     for layer in inputs.cases:
