@@ -78,8 +78,12 @@ def test_outcomes_are_corrected_together_and_keep_their_own_backgrounds():
 def test_an_outcome_too_rare_for_a_background_does_not_cost_the_others_their_grades():
     rng = np.random.default_rng(0)
     common, null = scenes.cases_and_null("region", scenes.homes(rng, 900, raised("AB", 9)), rng)
-    rare = planar(points(scenes.homes(rng, 4, raised("CD", 1e6))), name="rare", radius=1)
-    result = scenes.mine([common, rare], null, placebos=19)
+    rare = planar(
+        points(scenes.homes(rng, 5, lambda xy: scenes.exposure(xy, "CD") ** 8)),
+        name="rare",
+        radius=1,
+    )
+    result = scenes.mine([common, rare], null, placebos=19, simulations=499)
     assert result.findings[["consequent", "evidence"]].to_numpy().tolist() == [
         ["ill", "features"],
         ["rare", "excess"],
