@@ -209,5 +209,5 @@ def test_check_reports_without_simulating(study, monkeypatch):
 )
 def test_a_hint_fits_the_fault_on_its_line(write, line, hint):
     text = f"# The “final” study.\n{STUDY}{line}\nmax_size = 2\n"
-    with refused(f"line 23.*{hint}" if "column" not in hint else hint):
+    with refused(f"line {len(text.splitlines()) - 1}.*{hint}" if "column" not in hint else hint):
         gcl.check_study(write("study.toml", text))
