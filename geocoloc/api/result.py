@@ -284,6 +284,11 @@ class Result:
 
         `names` is a column of the areas or of the sources that names places. `basemap` is a raster
         file, an address of tiles or a provider's name, and needs the `basemap` extra.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
         """
         row = self._run.row_of(rule, outcome)
         return rule_maps.rule_map(self._named(names), row, self._overlays(show_cases, basemap), ax)
@@ -299,6 +304,11 @@ class Result:
         """Map observed over expected, smoothed, in zones of 5 cases or more.
 
         Zones whose 95% interval holds 1 are hatched. `names` and `basemap` are as for `plot`.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
         """
         return risk_maps.risk_map(self._named(names), outcome, self._overlays(False, basemap), ax)
 
@@ -311,9 +321,14 @@ class Result:
         names: str | None = None,
         basemap: Basemap | None = None,
     ) -> "Figure":
-        """Map a finding, with a panel for each place that carries its excess. Returns the figure.
+        """Map a finding, with a panel for each place that carries its excess.
 
         By default it is the first finding. The other arguments are as for `plot`.
+
+        Returns
+        -------
+        Figure
+            A new figure.
         """
         from matplotlib import pyplot
 
@@ -334,7 +349,13 @@ class Result:
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map the whole study. `show_cases` draws every case where it is."""
+        """Map the whole study. `show_cases` draws every case where it is.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
         return study_maps.layers_map(self._mapped, outcome, self._overlays(show_cases, basemap), ax)
 
     def plot_simulations(
@@ -455,7 +476,12 @@ class Result:
         its report.html may be shared, unless `show_cases` is set. See `share`.
 
         Files that the user put in the folder are kept. `maps` is the most rules to draw; with 0
-        nothing is drawn. `names` and `basemap` are as for `plot`. Returns the folder.
+        nothing is drawn. `names` and `basemap` are as for `plot`.
+
+        Returns
+        -------
+        Path
+            The folder.
         """
         drawing = Drawing(whole_number("maps", maps, 0), self._overlays(show_cases, basemap))
         return working_folder.save(self._named(names), folder, drawing)
@@ -473,7 +499,12 @@ class Result:
 
         Small counts are withheld, and figures are too few and too round to solve for anyone. The
         figures are PNG, PDF and SVG, `width` millimetres wide. The other arguments are as for
-        `save`. Returns the folder.
+        `save`.
+
+        Returns
+        -------
+        Path
+            The folder.
         """
         if not isinstance(width, Real) or not 80 <= width <= 400:
             raise InputError(f"width is {width!r}. Give millimetres, from 80 to 400, such as 85.")

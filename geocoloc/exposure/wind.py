@@ -107,7 +107,13 @@ class WindField:
         )
 
     def at(self, places: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.DataFrame:
-        """Returns the mean `speed` and prevailing `direction` at each place."""
+        """The mean speed and prevailing direction at each place.
+
+        Returns
+        -------
+        DataFrame
+            `speed` and `direction`, under the places' own index.
+        """
         layer = clean_companion(places, "the places")
         return pd.DataFrame(
             wind_over(self, layer), columns=["speed", "direction"], index=layer.index

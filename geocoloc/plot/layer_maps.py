@@ -38,7 +38,12 @@ def buffers(
     """Map buffers with their fading probability.
 
     Up to six features get a colour each. With more, the map shows the highest probability of any.
-    `backdrop` is polygons to draw underneath. Returns the axes.
+    `backdrop` is polygons to draw underneath.
+
+    Returns
+    -------
+    Axes
+        `ax`, or those of a new figure.
     """
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import PowerNorm
@@ -89,7 +94,13 @@ def buffers(
 def wind(
     field: WindField, *, backdrop: gpd.GeoDataFrame | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Map the interpolated wind and its stations. Arrows fly with the wind. Returns the axes."""
+    """Map the interpolated wind and its stations. Arrows fly with the wind.
+
+    Returns
+    -------
+    Axes
+        `ax`, or those of a new figure.
+    """
     stations = project(field.stations, working_crs([field.stations], None))
     xy, crs = middles(stations), stations.crs
     least = 1.0 if crs is None else 20_000.0
@@ -163,7 +174,10 @@ def transactions(
 ) -> Axes:
     """Map transactions by their number of features, or by the probability of some together.
 
-    Returns the axes.
+    Returns
+    -------
+    Axes
+        `ax`, or those of a new figure.
     """
     from matplotlib.collections import EllipseCollection
     from matplotlib.ticker import MaxNLocator
