@@ -55,6 +55,12 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def batch_length(bytes_each: float) -> int:
+    """How many data sets to take together. Short batches are slow, so they get more memory."""
+    fitting = int(_BATCH_BYTES // max(bytes_each, 1))
+    return max(fitting, min(4 * fitting, 16), 4)
+
+
 class Selection(NamedTuple):
     """Some tests, in rising order, with the tree that reaches them and their rows in its totals."""
 
@@ -203,7 +209,7 @@ class Engine:
     def batch_length(self) -> int:
         # Moving sources gains nothing from long batches, and short ones stop sooner on Ctrl-C.
         longest = _LONGEST_BATCH if self.source_null is None else 8
-        return int(np.clip(_BATCH_BYTES // max(self.bytes_per_simulation, 1), 4, longest))
+        return min(batch_length(self.bytes_per_simulation), longest)
 
     def _cases(self, number: int, rng: np.random.Generator) -> list[Floats]:
         if self.cases is None or self.settings.randomize == "sources":

@@ -11,7 +11,7 @@ import numpy as np
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.candidates import Candidates, Tree
 from geocoloc.engine.runner import Runner
-from geocoloc.engine.simulation import Engine, Stream, stream
+from geocoloc.engine.simulation import Engine, Stream, batch_length, stream
 from geocoloc.engine.totals import totals
 from geocoloc.evidence.background import Background
 from geocoloc.evidence.footprints import UnitGrid, weights_on
@@ -23,7 +23,6 @@ _QUICK_PROBES = 14
 _AT_A_TIME = 8
 _MOST_EXACT = 48
 _ROOM = 1.8  # How far above its quick estimate the highest score is still looked for.
-_BATCH_BYTES = 2**26
 
 
 class Scorer:
@@ -133,7 +132,7 @@ def simulate_reference(runner: Runner, scorers: list[Scorer], tree: Tree) -> Ref
     """Estimate each rule's variance, then find the highest score in each simulated residual."""
     engine = runner.engine
     widest = max(max(each.grid.units, tree.rows, 64 * len(engine.cover.keys)) for each in scorers)
-    length = int(np.clip(_BATCH_BYTES // (8 * widest), 4, 32))
+    length = min(batch_length(8 * widest), 32)
 
     def batches(count: int) -> list[range]:
         return [range(start, min(start + length, count)) for start in range(0, count, length)]
