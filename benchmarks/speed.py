@@ -64,9 +64,11 @@ def time_baseline(province, study):
 def main():
     warnings.simplefilter("ignore", gcl.GeocolocWarning)
     with tempfile.TemporaryDirectory() as folder:
-        province = gcl.synthetic.province(0)
+        province = gcl.synthetic.province(0, relative_risk=1)
         study = province.save(Path(folder, "province"))
-        crowded = gcl.synthetic.province(0, cases=12_540).save(Path(folder, "crowded"))
+        crowded = gcl.synthetic.province(0, relative_risk=1, cases=12_540).save(
+            Path(folder, "crowded")
+        )
         slow = time_baseline(province, study)
         print(f"{'baseline, 99 simulations':40}{slow:8.2f} s")
         for method, simulations in (("paper", 99), ("calibrated", 999)):
