@@ -7,6 +7,7 @@ dependencies:
   - click>=8.2
   - geopandas>=1.1
   - jinja2>=3.1
+  - llvmlite>=0.44
   - markupsafe>=2.1
   - matplotlib>=3.9
   - numba>=0.61

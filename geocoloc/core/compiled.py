@@ -1,4 +1,4 @@
-"""The two ways that kernels are compiled, and when their cached code is out of date."""
+"""The ways that kernels are compiled, and when their cached code is out of date."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,12 +36,25 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, **_OPTIONS)
 
 
+def instruction(function: Callable[..., Any]) -> Any:
+    """A step of a kernel that is given as LLVM's code, not Python's."""
+    step = intrinsic(prefer_literal=True)(function)
+    step.py_func = function
+    with suppress(OSError, AttributeError):
+        step.source_digest = hashlib.sha256(_source_of(function)).hexdigest()
+    return step
+
+
+def _source_of(function: Callable[..., Any]) -> bytes:
+    # Read at once, since the file may be edited before the kernel is first called.
+    return bytes(function.__globals__["__loader__"].get_data(function.__code__.co_filename))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(**options)(function)
     # With no source to read, or nowhere to write, each process compiles for itself.
     with suppress(RuntimeError, OSError, AttributeError):
-        # Read now, since the file may be edited before the kernel is first called.
-        source = function.__globals__["__loader__"].get_data(function.__code__.co_filename)
+        source = _source_of(function)
         flags = sorted((name, _constant(value)) for name, value in options.items())
         compiled.source_digest = hashlib.sha256(source + repr(flags).encode()).hexdigest()
         compiled._cache = _Cache(function, compiled)
@@ -73,7 +87,7 @@ def _built_in(compiled: Any, seen: set[Any]) -> Iterator[str]:
             value = space[name]
             if isinstance(value, ModuleType):
                 # What numba itself implements has no source of ours behind it.
-                library = value.__name__.split(".")[0] in ("numpy", "numba", "math")
+                library = value.__name__.split(".")[0] in ("numpy", "numba", "llvmlite", "math")
                 if not library and not any(vars(value) is each for each in spaces):
                     spaces.append(vars(value))
             elif hasattr(value, "py_func"):

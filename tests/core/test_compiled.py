@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT
 
 HEAD = "from geocoloc.core.compiled import kernel\n"
@@ -22,19 +24,27 @@ from stepped import step
 from apart import half
 print([[each(3), len(each.stats.cache_hits)] for each in (total, step, half)])
 """
+IN_LLVM = """
+from numba import types
+from geocoloc.core.compiled import instruction
+@instruction
+def fade(typing, x):
+    return types.int64(x), lambda context, builder, signature, given: builder.mul(*given, *given)
+"""
 
 
-def test_a_change_renews_its_callers_and_no_others(write, tmp_path):
+@pytest.mark.parametrize("inner", [FILES["inner"], IN_LLVM], ids=["python", "llvm"])
+def test_a_change_renews_its_callers_and_no_others(inner, write, tmp_path):
     def values_and_hits():
         # The cache lies apart from the code, as it does for a read-only install.
         places = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         command = [sys.executable, "-B", "-c", SCRIPT]
         return json.loads(subprocess.check_output(command, cwd=tmp_path, env=os.environ | places))
 
-    for name, text in FILES.items():
+    for name, text in (FILES | {"inner": inner}).items():
         write(f"{name}.py", text)
     assert values_and_hits() == [[19, 0], [4, 0], [1, 0]]
     assert values_and_hits() == [[19, 1], [4, 1], [1, 1]]
-    write("inner.py", FILES["inner"].replace("x * x", "x + x"))
+    write("inner.py", inner.replace("x * x", "x + x").replace(".mul", ".add"))
     write("sizes.py", "STEP = 5\n")
     assert values_and_hits() == [[13, 0], [8, 0], [1, 1]]
