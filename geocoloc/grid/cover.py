@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.grid.probability import PROBABILITY, WORK_ROWS, X, Y, evaluate
@@ -51,20 +52,17 @@ def _lay(shapes: Shapes, spacing: float) -> Cover:
         for pair in range(first_pair[tile], first_pair[tile + 1]):
             record = shapes.records[instances[order[pair]]]
             evaluate(record, shapes, work, POINTS)
-            mask = 0
-            for k in range(POINTS):
-                mask |= (work[PROBABILITY, k] > 0) << k
+            block = lanes.load(work, PROBABILITY * POINTS, POINTS)
+            mask = lanes.positive_bits(block)
             if mask == 0:
                 continue
             if blocks > start[tile] and labels[blocks - 1] == record.label:
-                masks[blocks - 1] |= mask
-                for k in range(POINTS):
-                    values[blocks - 1, k] = max(values[blocks - 1, k], work[PROBABILITY, k])
-            else:
-                labels[blocks], masks[blocks] = record.label, mask
-                for k in range(POINTS):
-                    values[blocks, k] = work[PROBABILITY, k]
-                blocks += 1
+                blocks -= 1
+                mask |= masks[blocks]
+                block = lanes.higher(block, lanes.load(values, blocks * POINTS, POINTS))
+            labels[blocks], masks[blocks] = record.label, mask
+            lanes.store(values, blocks * POINTS, block)
+            blocks += 1
         start[tile + 1] = blocks
     return Cover(keys, lookup, start, labels[:blocks], masks[:blocks], values[:blocks])
 
@@ -74,11 +72,16 @@ def block_tiles(cover: Cover) -> Ints:
     return np.repeat(np.arange(len(cover.keys)), np.diff(cover.start))
 
 
+def tile_masks(cover: Cover) -> Ints:
+    """For each tile, a bit for each point that has any feature."""
+    masks = np.zeros(len(cover.keys), np.int64)
+    np.bitwise_or.at(masks, block_tiles(cover), cover.masks)
+    return masks
+
+
 def covered_points(cover: Cover) -> int:
     """How many grid points have any feature: the number of transactions."""
-    masks = np.zeros(len(cover.keys), np.uint64)
-    np.bitwise_or.at(masks, block_tiles(cover), cover.masks.view(np.uint64))
-    return int(np.bitwise_count(masks).sum())
+    return int(np.bitwise_count(tile_masks(cover).view(np.uint64)).sum())
 
 
 def joint_probability(cover: Cover, labels: Ints) -> Floats:

@@ -28,6 +28,7 @@ from geocoloc.grid.surface_values import TERMS
 
 SIDE = 8
 POINTS = SIDE * SIDE
+_FEW_TILES = 4
 _HALF_RANGE = 2**27  # Of tiles.
 _ROW = 2 * _HALF_RANGE
 
@@ -104,8 +105,13 @@ def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @inner_kernel
-def _may_reach(record: Any, shapes: Shapes, x: float, y: float, slack: float, work: Floats) -> bool:
-    """False only if the buffer misses every point within `slack` of x, y."""
+def _may_reach(
+    record: Any, shapes: Shapes, box: tuple[int, int, int, int], spacing: float, work: Floats
+) -> bool:
+    """False only if the buffer misses every point in this box of grid columns and rows."""
+    west, south, east, north = box
+    x, y = (west + east) * spacing / 2, (south + north) * spacing / 2
+    slack = np.sqrt((east - west) ** 2 + (north - south) ** 2 + 1e-6) * spacing / 2
     if record.first_segment < record.stop_segment:
         work[X, 0], work[Y, 0] = x, y
         reach = slack if record.surface else record.radius + slack
@@ -119,9 +125,8 @@ def _may_reach(record: Any, shapes: Shapes, x: float, y: float, slack: float, wo
         )
     rose, reaches = shapes.roses[record.rose], False
     for n in range(len(rose)):
-        wind, east, north = rose[n, STRETCH], rose[n, DOWNWIND_X], rose[n, DOWNWIND_Y]
         reaches |= rose[n, FREQUENCY] > 0 and plume_may_reach(
-            record, wind, east, north, x, y, slack
+            record, rose[n, STRETCH], rose[n, DOWNWIND_X], rose[n, DOWNWIND_Y], x, y, slack
         )
     return reaches
 
@@ -130,8 +135,8 @@ def _may_reach(record: Any, shapes: Shapes, x: float, y: float, slack: float, wo
 def tiles_reached(shapes: Shapes, spacing: float) -> tuple[Ints, Ints]:
     """Pairs of an instance and a tile that its buffer may reach, in order of label.
 
-    Each bounding box is halved until its parts miss the buffer or are single tiles, so a long
-    diagonal road costs its length, not its box.
+    Each bounding box is halved until its parts miss the buffer or are a few tiles across, so a
+    long diagonal road costs its length, not its box.
     """
     records = shapes.records
     instances, keys = [0][:0], [0][:0]
@@ -147,14 +152,17 @@ def tiles_reached(shapes: Shapes, spacing: float) -> tuple[Ints, Ints]:
             boxes.append((west, south, east, north))
         while boxes:
             west, south, east, north = boxes.pop()
-            x, y = (west + east) * spacing / 2, (south + north) * spacing / 2
-            slack = np.sqrt((east - west) ** 2 + (north - south) ** 2 + 1e-6) * spacing / 2
-            if not _may_reach(record, shapes, x, y, slack, work):
-                continue
             columns, rows = east // SIDE - west // SIDE, north // SIDE - south // SIDE
-            if columns == rows == 0:
-                instances.append(instance)
-                keys.append(tile_key(west // SIDE, south // SIDE, record.period))
+            if max(columns, rows) < _FEW_TILES:
+                for row in range(south // SIDE, north // SIDE + 1):
+                    low, high = max(south, row * SIDE), min(north, row * SIDE + SIDE - 1)
+                    for column in range(west // SIDE, east // SIDE + 1):
+                        left, right = max(west, column * SIDE), min(east, column * SIDE + SIDE - 1)
+                        if _may_reach(record, shapes, (left, low, right, high), spacing, work):
+                            instances.append(instance)
+                            keys.append(tile_key(column, row, record.period))
+            elif not _may_reach(record, shapes, (west, south, east, north), spacing, work):
+                continue
             elif columns > rows:
                 cut = (west // SIDE + (columns + 1) // 2) * SIDE
                 boxes.append((cut, south, east, north))
