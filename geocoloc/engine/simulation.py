@@ -16,8 +16,9 @@ import numpy as np
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import Candidates, Tree
+from geocoloc.engine.point_weights import weigh_points
 from geocoloc.engine.totals import totals
-from geocoloc.engine.weights import Footprints, Weights, no_weights, weigh_counts, weigh_points
+from geocoloc.engine.weights import Footprints, Weights, no_weights, weigh_counts
 from geocoloc.grid.cover import Cover, cover_of
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, points_needed
@@ -238,7 +239,5 @@ class Engine:
             return weigh_counts(
                 cover, np.array(data), self.cases.footprints[not highest], self.outcomes, highest
             )
-        records, pieces = self.cases.shapes.records, self.cases.shapes.pieces
-        return weigh_points(
-            cover, np.array(data), records, pieces, self.outcomes, self.spacing, highest
-        )
+        shapes = self.cases.shapes
+        return weigh_points(cover, np.array(data), shapes, self.outcomes, self.spacing, highest)

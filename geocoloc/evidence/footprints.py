@@ -5,13 +5,31 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.engine.simulation import Engine
-from geocoloc.engine.weights import Weights, footprints_of
-from geocoloc.grid.cover import Cover, block_tiles
-from geocoloc.grid.tiles import POINTS, find_tile
+from geocoloc.engine.weights import RUN, Weights, footprints_of
+from geocoloc.grid.cover import Cover, block_tiles, tile_masks
+from geocoloc.grid.tiles import POINTS, find_tile, number_tiles
 from geocoloc.nulls.units import Units
+
+
+class Spread(NamedTuple):
+    """Columns of values on the grid: for each of some tiles, a row for each point in its mask."""
+
+    lookup: Ints
+    values: Floats
+    masks: Ints
+    columns: int
+
+    def on(self, cover: Cover) -> Weights:
+        """The values as weights for a cover's tiles."""
+        block = _find_tiles(self.lookup, cover.keys)
+        start, stride = np.r_[0, np.cumsum(block >= 0)], self.values.shape[1] // POINTS
+        return Weights(
+            start, block[block >= 0], self.values, self.columns, stride=stride, masks=self.masks
+        )
 
 
 class UnitGrid(NamedTuple):
@@ -55,23 +73,30 @@ class UnitGrid(NamedTuple):
         """Our number for each of these tiles, or −1 where no unit reaches."""
         return _find_tiles(self.lookup, keys)
 
-    def spread(self, columns: Floats, tiles: Ints | None = None) -> Floats:
-        """Columns of values by unit, on some of our tiles or all, shaped (tiles, columns, 64)."""
-        tiles = np.arange(len(self.keys)) if tiles is None else tiles
-        return _spread(self, np.ascontiguousarray(columns), tiles)
+    def spread(self, columns: Floats, cover: Cover | None = None) -> Spread:
+        """Columns of values by unit, on every grid point or only on those of a cover."""
+        keys, wanted = self.keys, np.full(len(self.keys), -1)
+        if cover is not None:
+            keys, wanted = cover.keys, tile_masks(cover)
+        tiles = self.tiles_of(keys)
+        count, found = columns.shape[1], tiles >= 0
+        stride = -(-count // RUN) * RUN
+        padded = columns if count == stride else np.pad(columns, ((0, 0), (0, stride - count)))
+        values, masks = np.empty((found.sum(), POINTS * stride)), wanted[found]
+        _spread(self, np.ascontiguousarray(padded), tiles[found], masks, values)
+        return Spread(number_tiles(keys[found])[2], values, masks, count)
+
+    def on_points(self, values: Floats) -> Floats:
+        """Values by unit, on every point of our tiles, shaped (tiles, 64)."""
+        matrix = sparse.csr_array(
+            (self.share, self.unit, self.start), shape=(len(self.keys) * POINTS, self.units)
+        )
+        spread: Floats = (matrix @ values).reshape(-1, POINTS)
+        return spread
 
     def exposures(self, cover: Cover, rules: Ints) -> Floats:
         """Each unit's exposure to each rule, a column for each. `rules` is padded with −1."""
         return _exposures(self, cover, rules.astype(np.int64)).T
-
-
-def weights_on(spread: Floats, position: Ints) -> Weights:
-    """Weights for `totals`, given where in `spread` each tile of a cover is, or −1."""
-    columns = spread.shape[1]
-    order = (position[position >= 0, None] * columns + np.arange(columns)).ravel()
-    start = np.r_[0, np.cumsum(position >= 0)] * columns
-    column = np.tile(np.arange(columns), len(spread))
-    return Weights(start, order, column, spread.reshape(-1, POINTS), columns)
 
 
 @kernel
@@ -80,22 +105,22 @@ def _find_tiles(lookup: Ints, keys: Ints) -> Ints:
 
 
 @kernel
-def _spread(grid: UnitGrid, columns: Floats, tiles: Ints) -> Floats:
-    start, unit, share, count = grid.start, grid.unit, grid.share, columns.shape[1]
-    spread, sums = np.zeros((len(tiles), count, POINTS)), np.empty(count)
+def _spread(grid: UnitGrid, columns: Floats, tiles: Ints, masks: Ints, values: Floats) -> None:
+    """Fill the rows of the masks' points, and clear the bits of those that no unit reaches."""
+    start, unit, share = grid.start, grid.unit, grid.share
+    stride = columns.shape[1]
     for n, tile in enumerate(tiles):
         for k in range(POINTS):
             first, stop = start[tile * POINTS + k], start[tile * POINTS + k + 1]
-            if first < stop:
-                for column in range(count):
-                    sums[column] = 0.0
-                for entry in range(first, stop):
-                    row, weight = unit[entry], share[entry]
-                    for column in range(count):
-                        sums[column] += weight * columns[row, column]
-                for column in range(count):
-                    spread[n, column, k] = sums[column]
-    return spread
+            masks[n] &= ~((first == stop) << k)
+            for column in range(0, stride if masks[n] >> k & 1 else 0, RUN):
+                sums = lanes.zeros(RUN)
+                for entry in range(np.uint64(first), np.uint64(stop)):
+                    sums = (
+                        sums
+                        + lanes.load(columns, unit[entry] * stride + column, RUN) * share[entry]
+                    )
+                lanes.store(values, (n * POINTS + k) * stride + column, sums)
 
 
 @kernel
@@ -116,13 +141,13 @@ def _exposures(grid: UnitGrid, cover: Cover, rules: Ints) -> Floats:
                 block = block_of[rules[rule, size]]
                 mask &= masks[block] if block >= 0 else 0
                 size += 1
-            for k in range(POINTS if mask else 0):
-                if mask >> k & 1:
-                    product = 1.0
-                    for member in range(size):
-                        product *= values[block_of[rules[rule, member]], k]
-                    for entry in range(start[tile * POINTS + k], start[tile * POINTS + k + 1]):
-                        exposures[rule, unit[entry]] += product * share[entry]
+            while mask:
+                k, mask, product = lanes.lowest_bit(mask), mask & (mask - 1), 1.0
+                for member in range(size):
+                    product *= values[block_of[rules[rule, member]], k]
+                first, stop = start[tile * POINTS + k], start[tile * POINTS + k + 1]
+                for entry in range(np.uint64(first), np.uint64(stop)):
+                    exposures[rule, np.uint32(unit[entry])] += product * share[entry]
         for block in range(cover.start[own], cover.start[own + 1]):
             block_of[labels[block]] = -1
     return exposures

@@ -135,7 +135,7 @@ def _expected_by_square(
     """The centre of each square in which the null expects cases, their number, and its side."""
     steps, squares, cases = max(1, round(side / spacing)), [], []
     for grid, each in zip(grids, expected, strict=True):
-        values = grid.spread(each[:, None])[:, 0]
+        values = grid.on_points(each)
         squares.append(grid_indices(grid.keys)[values > 0] // steps @ [1, 1j])
         cases.append(values[values > 0])
     square, corners = pd.factorize(np.concatenate(squares))

@@ -32,12 +32,12 @@ def places_of(engine: Engine, scorer: Scorer, rule: Ints) -> Places:
     exposed, own = exposure > 0, np.flatnonzero(exposure.any(axis=1))
     points = grid_indices(cover.keys[own])[exposed[own]]
     tree = KDTree(points)
-    place = connected_components(tree.sparse_distance_matrix(tree, 1.5, output_type="coo_matrix"))[
-        1
-    ]
-    cases = scorer.grid.spread(np.column_stack([model.likelihood.cases, model.mean]), tiles[own])
+    _, place = connected_components(
+        tree.sparse_distance_matrix(tree, 1.5, output_type="coo_matrix")
+    )
     observed, expected = (
-        np.bincount(place, (cases[:, n] * exposure[own])[exposed[own]]) for n in (0, 1)
+        np.bincount(place, (scorer.grid.on_points(cases)[tiles[own]] * exposure[own])[exposed[own]])
+        for cases in (model.likelihood.cases, model.mean)
     )
     corners = pd.DataFrame(points * engine.spacing).groupby(place)
     half = engine.spacing / 2

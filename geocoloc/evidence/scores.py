@@ -14,7 +14,7 @@ from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import Engine, Stream, batch_length, stream
 from geocoloc.engine.totals import totals
 from geocoloc.evidence.background import Background
-from geocoloc.evidence.footprints import UnitGrid, weights_on
+from geocoloc.evidence.footprints import Spread, UnitGrid
 from geocoloc.grid.cover import Cover
 from geocoloc.inference.max_t import deviance_scores, highest_scores
 
@@ -32,17 +32,15 @@ class Scorer:
         self, background: Background, grid: UnitGrid, engine: Engine, outcome: int
     ) -> None:
         self.background, self.grid, self.outcome = background, grid, outcome
-        self._settings, self._quick_columns = engine.settings, np.empty(0)
+        self._settings = engine.settings
+        self._quick_columns: Spread | None = None
         self._real = np.column_stack(
             [background.mean, background.likelihood.cases - background.mean]
         )
 
     def sums(self, cover: Cover, tree: Tree, columns: Floats) -> Floats:
         """x'c for each rule of the tree and each column c."""
-        tiles = self.grid.tiles_of(cover.keys)
-        position = np.where(tiles >= 0, np.cumsum(tiles >= 0) - 1, -1)
-        weights = weights_on(self.grid.spread(columns, tiles[tiles >= 0]), position)
-        return totals(cover, tree, weights, False)[1]
+        return totals(cover, tree, self.grid.spread(columns, cover).on(cover), False)[1]
 
     def probes(self, rng: np.random.Generator, count: int) -> Floats:
         """Residuals from noise of ±1 standard deviation, which estimate a variance best."""
@@ -85,7 +83,7 @@ class Scorer:
 
     def prepare(self) -> None:
         """Lay the quick probes on the grid, once, before `highest` is used."""
-        if not len(self._quick_columns):
+        if self._quick_columns is None:
             rng = stream(self._settings.seed, self.outcome, Stream.QUICK_PROBES)
             self._quick_columns = self.grid.spread(
                 np.hstack([self._real, self.probes(rng, _QUICK_PROBES)])
@@ -93,8 +91,8 @@ class Scorer:
 
     def highest(self, cover: Cover, candidates: Candidates, tree: Tree, bar: float = 0) -> float:
         """The highest score of any rule of another inventory. Far below `bar`, it is rough."""
-        weights = weights_on(self._quick_columns, self.grid.tiles_of(cover.keys))
-        sums = totals(cover, tree, weights, False)[1]
+        assert self._quick_columns is not None
+        sums = totals(cover, tree, self._quick_columns.on(cover), False)[1]
         above = np.flatnonzero(sums[:, 1] > 0)
         sums = sums[above]
         variance = np.einsum("ij,ij->i", sums[:, 2:], sums[:, 2:]) / _QUICK_PROBES
