@@ -46,7 +46,7 @@ class _Rest:
         self._loss = (
             model.likelihood.at(self._predictor)[0] - model.likelihood.at(model.predictor)[0]
         )
-        self._shortfall = model.mean - model.likelihood.at(self._predictor)[1]
+        self._pull = self._curvature.totals(model.mean - model.likelihood.at(self._predictor)[1])
         self._length = np.sqrt(whole.weight @ self._own**2)
 
     def fit(self, dose: Floats, theta: float) -> float:
@@ -62,9 +62,9 @@ class _Rest:
 
     def step(self, doses: list[Floats]) -> tuple[Floats, Floats]:
         """A rough fit and θ for each dose: it is fitted alone, and then takes one Newton step."""
-        vectors, alone = np.zeros((2 * len(doses), len(self._own))), np.zeros((4, len(doses)))
+        totals, alone = np.zeros((len(self._pull), 2 * len(doses))), np.zeros((4, len(doses)))
         for n, dose in enumerate(doses):
-            rows = np.flatnonzero(dose)
+            rows = np.flatnonzero(dose > 0)
             x, weight = dose[rows], self._weight[rows]
             if (weight * x) @ self._own[rows] <= _LEAST_OVERLAP * self._length * np.sqrt(
                 weight @ x**2
@@ -77,12 +77,10 @@ class _Rest:
                 likelihood.at(start + np.log1p(each * x)) for each in (0, theta)
             )
             slope = x / (1 + theta * x)
-            vectors[2 * n] = self._shortfall
-            vectors[2 * n, rows] -= new - old
-            vectors[2 * n + 1, rows] = weight * slope
+            totals[:, 2 * n] = self._pull - self._curvature.totals_of_rows(rows, new - old)
+            totals[:, 2 * n + 1] = self._curvature.totals_of_rows(rows, weight * slope)
             alone[:, n] = after - before, theta, slope @ (likelihood.cases - new), weight @ slope**2
         gain, start, gradient, information = alone
-        totals = self._curvature.totals(vectors.T)
         solved = self._curvature.solve(totals)
         pull, crossed = totals[:, ::2], totals[:, 1::2]
         gradient = gradient - (crossed * solved[:, ::2]).sum(axis=0)

@@ -115,6 +115,11 @@ class Curvature:
         """B' v."""
         return np.concatenate([self.field.totals(values), self.dense.T @ values])
 
+    def totals_of_rows(self, rows: Ints, values: Floats) -> Floats:
+        """B' v, for a vector that has these values in these rows and 0 in the rest."""
+        by_group = np.bincount(self.field.group[rows], values, self.field.design.shape[0])
+        return np.concatenate([self.field.transposed @ by_group, values @ self.dense[rows]])
+
     def times(self, coefficients: Floats) -> Floats:
         """B b."""
         size = self.field.size
