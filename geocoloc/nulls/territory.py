@@ -5,6 +5,7 @@ import shapely
 from scipy import sparse
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.compiled import kernel
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, plural
 
@@ -32,10 +33,25 @@ def nearest_polygon(polygons: Geometries, xy: Floats, reach: Floats) -> Ints:
 
 def _holders(polygons: Geometries, xy: Floats) -> tuple[Ints, Ints]:
     """Every pair of a polygon and a place in it or on its border."""
-    polygon, place = shapely.STRtree(shapely.points(xy)).query(polygons)
+    by_x = np.argsort(xy[:, 0])  # An R-tree would need an object for each place, which is slow.
+    polygon, rank = _in_boxes(shapely.bounds(polygons), *np.ascontiguousarray(xy[by_x].T))
+    place = by_x[rank]
     shapely.prepare(polygons)
     inside = shapely.intersects_xy(polygons[polygon], xy[place])
     return polygon[inside], place[inside]
+
+
+@kernel
+def _in_boxes(boxes: Floats, x: Floats, y: Floats) -> tuple[Ints, Ints]:
+    """Every pair of a box and a place in it, for places sorted by x."""
+    box_of, places = [0][:0], [0][:0]
+    for box in range(len(boxes)):
+        west, south, east, north = boxes[box]
+        for place in range(np.searchsorted(x, west), np.searchsorted(x, east, side="right")):
+            if south <= y[place] <= north:
+                box_of.append(box)
+                places.append(place)
+    return np.array(box_of), np.array(places)
 
 
 def exclusive_ground(
