@@ -1,5 +1,7 @@
 """Cutting detailed polygons into triangles by a sweep, which is far quicker than triangulating."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
@@ -13,17 +15,27 @@ def swept_triangles(polygons: Geometries) -> tuple[Floats, Ints]:
     slanted = (segments[:, 4] > 0) & (segments[:, 1] != segments[:, 3])
     edges, owner = segments[slanted, :4], owner[slanted]
     edges = np.where((edges[:, 1] > edges[:, 3])[:, None], edges[:, [2, 3, 0, 1]], edges)
-    edges = edges[np.lexsort([edges[:, 1], owner])]
-    ends = edges[:, [1, 3]].ravel()
     start = np.searchsorted(owner, np.arange(len(polygons) + 1))
-    west, east, south, north = _sweep(edges, ends[np.lexsort([ends, np.repeat(owner, 2)])], start)
+    heights = edges[:, 1::2].flatten()
+    for first, stop in pairwise(start):
+        edges[first:stop] = edges[first:stop].take(edges[first:stop, 1].argsort(), axis=0)
+        heights[2 * first : 2 * stop].sort()
+    west, east, south, north = _sweep(edges, heights, start)
+    return _corners(edges, west, east, south, north), np.repeat(owner[west], 2)
 
-    def corner(edge: Ints, y: Floats) -> Floats:
-        x0, y0, x1, y1 = edges[edge].T
-        return np.column_stack([x0 + (y - y0) / (y1 - y0) * (x1 - x0), y])
 
-    four = np.stack([corner(side, y) for y in (south, north) for side in (west, east)], axis=1)
-    return np.vstack([four[:, :3], four[:, 1:]]), np.tile(owner[west], 2)
+@kernel
+def _corners(edges: Floats, west: Ints, east: Ints, south: Floats, north: Floats) -> Floats:
+    corners = np.empty((2 * len(west), 3, 2))
+    for n in range(len(west)):
+        for corner in range(4):
+            edge, y = east[n] if corner % 2 else west[n], south[n] if corner < 2 else north[n]
+            x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
+            x = x0 + (y - y0) / (y1 - y0) * (x1 - x0)
+            for half in range(max(corner - 2, 0), min(corner, 1) + 1):
+                corners[2 * n + half, corner - half, 0] = x
+                corners[2 * n + half, corner - half, 1] = y
+    return corners
 
 
 @kernel

@@ -81,7 +81,7 @@ def _drawn_round(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
     xy = middles(cases)[shapely.get_dimensions(geometry_of(cases)) == 0]
     if not len(xy):
         return False
-    corners = np.unique(shapely.get_coordinates(geometry_of(backdrop)) @ [1, 1j])
+    corners = pd.unique(shapely.get_coordinates(geometry_of(backdrop)) @ [1, 1j])
     away, nearest = KDTree(xy).query(np.column_stack([corners.real, corners.imag]))
     away, near = np.sort(away), _SAME_PLACE * reach_of(cases).max()
     margins = (np.r_[xy.min(axis=0), xy.max(axis=0)] - backdrop.total_bounds) * [1, 1, -1, -1]
