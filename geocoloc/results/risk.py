@@ -23,6 +23,8 @@ from geocoloc.results.pooling import SMALLEST_SHOWN, dissolved, halved, merged, 
 
 _MOST_BOXES = 2000
 _MOST_FROM_ONE_PLACE = 2  # So that one household never makes a zone.
+_DETAILED = 50_000  # Vertices, above which the study area's outline is simplified,
+_FINEST_DETAIL = 0.05  # to this share of the shortest side of a box.
 _MOST_SOLVES = 384  # Random ones give the width of an interval to about 4%.
 _SOLVED_TOGETHER = 16
 
@@ -81,13 +83,24 @@ def _zones_of_places(
     zone = pooled(shapely.get_coordinates(shapely.centroid(boxes)), counts)
     polygons = shapely.simplify(dissolved(boxes, zone), 0)
     if backdrop is not None:
-        land = merged(geometry_of(backdrop))
+        land = _land(geometry_of(backdrop), shortest * _FINEST_DETAIL)
         shapely.prepare(land)
         for n in np.flatnonzero(~shapely.contains(land, polygons)):
             parts = shapely.get_parts(shapely.intersection(land, polygons[n]))
             if len(parts := parts[shapely.area(parts) > 0]):
                 polygons[n] = shapely.multipolygons(parts)
     return polygons, zone[box[place]]
+
+
+def _land(areas: Geometries, tolerance: float) -> shapely.Geometry:
+    """The areas' union, which is slow to make exactly from detailed boundaries."""
+    if shapely.get_num_coordinates(areas).sum() <= _DETAILED:
+        return merged(areas)
+    simple = shapely.simplify(areas, tolerance, preserve_topology=False)
+    simple = np.where(shapely.is_empty(simple), areas, simple)
+    # Neighbours' borders no longer match, so each is widened over a gap of up to twice that.
+    wide = merged(shapely.buffer(simple, 2 * tolerance, quad_segs=2))
+    return shapely.buffer(wide, -2 * tolerance, quad_segs=2)
 
 
 def _round_bounds(xy: Floats, side: float) -> Floats:

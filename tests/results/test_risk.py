@@ -48,6 +48,18 @@ def test_small_counts_are_pooled_into_zones_that_add_up():
     assert zones.geometry[zones["risk"].idxmax()].distance(HOT) < 1.5
 
 
+def test_a_detailed_study_area_keeps_its_outline_and_its_lake_and_gains_no_gaps():
+    ring = shapely.Point(0, 0).buffer(10, quad_segs=64).difference(shapely.Point(0, 0).buffer(2))
+    wedges = shapely.intersection(ring, [shapely.box(-11, -11, 1, 11), shapely.box(1, -11, 11, 11)])
+    wavy = shapely.transform(
+        shapely.segmentize(wedges, 0.002), lambda xy: xy + 0.03 * np.sin(9 * xy[:, ::-1])
+    )
+    land = risk._land(wavy, 0.02)
+    assert shapely.get_num_coordinates(land) < shapely.get_num_coordinates(wavy).sum() / 10
+    assert shapely.get_num_interior_rings(shapely.get_parts(land)).sum() == 1
+    assert land.symmetric_difference(shapely.union_all(wavy)).area < 0.02 * ring.length
+
+
 def test_zones_and_their_totals_never_fix_a_small_count():
     centres, readings = np.array([[0, 0], [1, 0], [2, 0.5], [3, 0]]), {}
     for counts in itertools.product(range(10), repeat=4):
