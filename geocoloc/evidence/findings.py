@@ -77,7 +77,7 @@ class Search:
 
     def __init__(self, runner: Runner, models: Models) -> None:
         engine = self._engine = runner.engine
-        self._models, self._members = models, engine.candidates.members
+        self._runner, self._models, self._members = runner, models, engine.candidates.members
         self._tree = engine.candidates.tree(np.arange(len(self._members)))
         self._scorers = _scorers(runner, models)
         self.outcomes, scorers = list(self._scorers), list(self._scorers.values())
@@ -173,7 +173,9 @@ class Search:
         )
         rules = leading(explained, _MOST_RIVALS)
         rules = np.union1d(rules[explained[rules] > 0.1 * explained[rule]], [rule])
-        fit, risk = fits_in_place(model, partial(self._dose, scorer.outcome), rules)
+        fit, risk = self._runner.once(
+            "Alternatives", lambda: fits_in_place(model, partial(self._dose, scorer.outcome), rules)
+        )
         return pd.DataFrame({"rule": rules, "fit": fit, "relative_risk": risk})
 
     def _choose(self, scorer: Scorer, rivals: pd.DataFrame, leader: int, score: float) -> int:

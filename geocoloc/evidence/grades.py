@@ -56,36 +56,42 @@ class PlaceboTests:
         self, kind: str, scorers: list[Scorer], rule: Ints, score: float, label: str
     ) -> Floats:
         """Each placebo's highest score, until enough have reached this one. It may be empty."""
-        settings = self._engine.settings
-        if not settings.placebos:
+        if not self._engine.settings.placebos:
             return np.empty(0)
+        stage = f"{kind.capitalize()} placebos{label}"
+        try:
+            # Kept whole as well as by batch, so that a resumed run need not set the placebos up.
+            return self._runner.once(
+                f"{stage}, finished", lambda: (self._highest(stage, kind, scorers, rule, score),)
+            )[0]
+        except (NoPlacebos, LimitError) as reason:
+            note(f"`p_{kind}` is empty, and earns no grade: {str(reason).rstrip('.')}.")
+            return np.empty(0)
+
+    def _highest(
+        self, stage: str, kind: str, scorers: list[Scorer], rule: Ints, score: float
+    ) -> Floats:
+        count, alpha = self._engine.settings.placebos, self._engine.settings.alpha
         # With this many as high, p passes alpha whatever the rest do (Besag and Clifford 1991).
-        fatal = max(1, int(settings.alpha * (settings.placebos + 1) + 1e-9))
+        fatal = max(1, int(alpha * (count + 1) + 1e-9))
 
         def reached(highest: Floats) -> Ints:
             return np.cumsum(highest >= score * (1 - TIE))
 
-        try:
-            require_sites(self._engine.sources.records, rule)
-            placebos = self._placebos(kind)
-            placebos.check(rule[rule >= 0])
-            for scorer in scorers:
-                scorer.prepare()
-            (highest,) = self._runner.fold(
-                f"{kind.capitalize()} placebos{label}",
-                _highest_in_batch,
-                [
-                    range(n, min(n + _BATCH, settings.placebos))
-                    for n in range(0, settings.placebos, _BATCH)
-                ],
-                _Context(placebos, scorers, self._family, score),
-                (np.zeros(0),),
-                lambda state, batch, answer: (np.append(state[0], answer),),
-                until=lambda state: bool((reached(state[0]) >= fatal).any()),
-            )
-        except (NoPlacebos, LimitError) as reason:
-            note(f"`p_{kind}` is empty, and earns no grade: {str(reason).rstrip('.')}.")
-            return np.empty(0)
+        require_sites(self._engine.sources.records, rule)
+        placebos = self._placebos(kind)
+        placebos.check(rule[rule >= 0])
+        for scorer in scorers:
+            scorer.prepare()
+        (highest,) = self._runner.fold(
+            stage,
+            _highest_in_batch,
+            [range(n, min(n + _BATCH, count)) for n in range(0, count, _BATCH)],
+            _Context(placebos, scorers, self._family, score),
+            (np.zeros(0),),
+            lambda state, batch, answer: (np.append(state[0], answer),),
+            until=lambda state: bool((reached(state[0]) >= fatal).any()),
+        )
         return highest[: np.searchsorted(reached(highest), fatal) + 1]
 
     def _placebos(self, kind: str) -> Moved | Swapped:
