@@ -142,11 +142,12 @@ def test_lcd_in_either_system_of_units(write, station, pressure, km_per_hour):
     assert directions == [360, -1, -1]
 
 
-def test_a_folder_of_ghcnh_and_isd_files(write):
+@pytest.mark.parametrize("passed", ["5", "5.0"])
+def test_a_folder_of_ghcnh_and_isd_files(write, passed):
     write(
         "wind/a.psv",
         "Station_ID|Station_name|Year|Month|Day|Hour|Latitude|Longitude|wind_direction|wind_speed|"
-        "wind_speed_Quality_Code\nU1|A|2020|1|1|0|40.7|-73.8|90|2.5|5\n"
+        f"wind_speed_Quality_Code\nU1|A|2020|1|1|0|40.7|-73.8|90|2.5|{passed}\n"
         "U1|A|2020|1|1|1|40.7|-73.8|999|5|\nU1|A|2020|1|1|2|40.7|-73.8|90|60|L\n",
     )
     text = (

@@ -140,7 +140,8 @@ def _ghcnh(table: pd.DataFrame, column: str, station: str) -> _Wind:
     def failed(element: str) -> Bools:
         quality = optional_column(table, [f"{element}_Quality_Code"])
         codes = labels(table, quality) if quality else np.full(len(table), "")
-        return ~np.isin(codes, _PASSED_IN_GHCNH)
+        # A program that saved the file again may have written 5 as 5.0.
+        return ~np.isin([code.removesuffix(".0") for code in codes], _PASSED_IN_GHCNH)
 
     speed = numbers(table, column)
     return {
