@@ -13,6 +13,7 @@ from geocoloc.nulls.weighted_sampling import WeightedSampler
 _MOST_VERTICES = 200
 # Above this many vertices in all, a sweep is used. Below, a seed keeps its released result.
 _DETAILED = 50_000
+_IRRATIONAL_STEPS = [0.7548776662466927, 0.5698402909980532]  # Powers of 1 / the plastic number.
 
 
 class PolygonSampler:
@@ -34,6 +35,19 @@ class PolygonSampler:
         """One place in each of these strata."""
         return _inside(
             self.triangles, self.weighted.draw(rng, strata), rng.random((len(strata), 2))
+        )
+
+    def evenly(self, strata: Ints) -> Floats:
+        """One place in each of these strata, given in rising order, spread more evenly than chance.
+
+        Triangles get their due share, and the places in them follow a low-discrepancy sequence.
+        """
+        rank = np.arange(len(strata)) - np.searchsorted(strata, strata) + 0.5
+        chosen = self.weighted.at(strata, rank / np.bincount(strata)[strata])
+        # With no fold, which would bring a lattice's points together.
+        along, across = (np.outer(rank, _IRRATIONAL_STEPS) % 1).T
+        return _inside(
+            self.triangles, chosen, np.sqrt(along)[:, None] * np.column_stack([across, 1 - across])
         )
 
 

@@ -25,12 +25,10 @@ def quadrature_in(areas: Geometries, sources: Shapes) -> Quadrature:
     wanted = np.ceil(size / step**2 / BATCH).clip(*_BATCHES_IN_AN_AREA)
     row = np.repeat(np.arange(len(areas)), np.where(solid | line, wanted, 1).astype(int) * BATCH)
     xy = shapely.get_coordinates(shapely.point_on_surface(areas))[row]
-    rng = np.random.default_rng(0)
     if solid.any():
         inside = PolygonSampler(areas[solid], np.ones(solid.sum()), np.arange(solid.sum()))
-        xy[solid[row]] = inside.draw(rng, (np.cumsum(solid) - 1)[row[solid[row]]])
-    along = shapely.line_interpolate_point(
-        areas[row[line[row]]], rng.random(line[row].sum()), normalized=True
-    )
+        xy[solid[row]] = inside.evenly((np.cumsum(solid) - 1)[row[solid[row]]])
+    share = (np.arange(len(row)) - np.searchsorted(row, row) + 0.5) / np.bincount(row)[row]
+    along = shapely.line_interpolate_point(areas[row[line[row]]], share[line[row]], normalized=True)
     xy[line[row]] = shapely.get_coordinates(along)
     return Quadrature(xy.reshape(-1, BATCH, 2), row)

@@ -25,9 +25,11 @@ class WeightedSampler:
 
     def draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
         """One item from each of these strata."""
-        return _indexed_search(
-            self.items, self.cumulative, self.guide, self.slices, strata, rng.random(len(strata))
-        )
+        return self.at(strata, rng.random(len(strata)))
+
+    def at(self, strata: Ints, share: Floats) -> Ints:
+        """The item at each share of the way through its stratum's weight."""
+        return _indexed_search(self.items, self.cumulative, self.guide, self.slices, strata, share)
 
 
 @kernel

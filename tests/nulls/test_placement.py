@@ -275,3 +275,16 @@ def test_a_line_that_sticks_out_comes_back_in():
     assert ratio["dots + road"] == pytest.approx(
         1, abs=0.12
     )  # It would be 1.3 if the ends were lost.
+
+
+def test_even_places_find_an_areas_centroid_better_than_random_ones():
+    rng, count = np.random.default_rng(0), 32
+    areas = shapely.convex_hull(shapely.multipoints(rng.random((200, 12, 2))))
+    sampler = PolygonSampler(areas, np.ones(200), np.arange(200))
+    area, centroids = np.repeat(np.arange(200), count), shapely.centroid(areas)
+    even, chance = (
+        np.linalg.norm(xy.reshape(-1, count, 2).mean(axis=1) - shapely.get_coordinates(centroids))
+        for xy in (sampler.evenly(area), sampler.draw(rng, area))
+    )
+    assert shapely.intersects_xy(areas[area], sampler.evenly(area)).all()
+    assert even < chance * 2 / 3
