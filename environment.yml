@@ -26,10 +26,10 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The extra "explore"
-  - bokeh>=3.7
+  - bokeh>=3.8
   - folium>=0.17
   # The extra "basemap"
-  - contextily>=1.6
+  - contextily>=1.7.1
   # The extra "dask"
   - distributed>=2024.8
   # The extra "test"
