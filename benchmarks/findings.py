@@ -223,10 +223,10 @@ if __name__ == "__main__":
     main(
         __doc__,
         {
-            "drift": (drift, 40),
-            "planted": (planted, 20),
-            "sizes": (sizes, 40),
-            "synergy": (synergy, 30),
+            "drift": (drift, 60),
+            "planted": (planted, 60),
+            "sizes": (sizes, 150),
+            "synergy": (synergy, 50),
             "confounder": (confounder, 200),
         },
     )

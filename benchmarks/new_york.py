@@ -101,11 +101,10 @@ def on_random_tracts(rng):
     )
 
 
-def invented(seeds, cancers=CANCERS):
+def invented(seeds):
     """Invented inventories, which caused no case"""
-    for cancer in cancers:
-        number, graded = CANCERS.index(cancer), {}
-        significant = []
+    for number, cancer in enumerate(CANCERS):
+        graded, significant = {}, []
         for way in (clusters_moved, mirrored_or_turned, on_random_tracts):
             grades = [
                 best_grade(
@@ -118,11 +117,6 @@ def invented(seeds, cancers=CANCERS):
         print(f"  {cancer}: a significant rule in {share(significant)}")
         print(f"    more than excess in {share(np.concatenate(list(graded.values())))}")
         print("   ", {way: sum(each) for way, each in graded.items()}, flush=True)
-
-
-def more_lung(seeds):
-    """Further invented inventories for lung cancer, the most uneven map"""
-    invented([seed + 10 for seed in seeds], ["lung"])
 
 
 def swapped(seeds):
@@ -194,10 +188,9 @@ if __name__ == "__main__":
     main(
         __doc__,
         {
-            "invented": (invented, 10),
-            "more_lung": (more_lung, 20),
-            "swapped": (swapped, 10),
-            "planted": (planted, 36),
-            "separate": (separate, 30),
+            "invented": (invented, 30),
+            "swapped": (swapped, 20),
+            "planted": (planted, 96),
+            "separate": (separate, 50),
         },
     )
