@@ -169,8 +169,8 @@ def country():
 
 
 def boundaries():
-    times = [command(ROOT, made(name))[0] for _ in range(3) for name in ("planted", "detailed")]
-    usual, detailed = min(times[::2]), min(times[1::2])
+    times = [command(ROOT, made(name))[0] for _ in range(7) for name in ("planted", "detailed")]
+    usual, detailed = statistics.median(times[::2]), statistics.median(times[1::2])
     print(
         f"Usual boundaries {usual:.1f} s; 450,000 vertices {detailed:.1f} s, "
         f"{detailed / usual - 1:+.0%}"
