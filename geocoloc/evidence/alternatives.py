@@ -43,10 +43,9 @@ class _Rest:
         )
         self._model, self._term = model, np.log1p(np.expm1(model.coefficients[-1]) * self._own)
         self._predictor = model.predictor - self._term
-        self._loss = (
-            model.likelihood.at(self._predictor)[0] - model.likelihood.at(model.predictor)[0]
-        )
-        self._pull = self._curvature.totals(model.mean - model.likelihood.at(self._predictor)[1])
+        fit_without, mean_without, _ = model.likelihood.at(self._predictor)
+        self._loss = fit_without - model.likelihood.at(model.predictor)[0]
+        self._pull = self._curvature.totals(model.mean - mean_without)
         self._length = np.sqrt(whole.weight @ self._own**2)
 
     def fit(self, dose: Floats, theta: float) -> float:
