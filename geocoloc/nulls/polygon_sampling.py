@@ -42,13 +42,19 @@ class PolygonSampler:
 
         Triangles get their due share, and the places in them follow a low-discrepancy sequence.
         """
-        rank = np.arange(len(strata)) - np.searchsorted(strata, strata) + 0.5
-        chosen = self.weighted.at(strata, rank / np.bincount(strata)[strata])
+        rank, share = even_steps(strata)
+        chosen = self.weighted.at(strata, share)
         # With no fold, which would bring a lattice's points together.
         along, across = (np.outer(rank, _IRRATIONAL_STEPS) % 1).T
         return _inside(
             self.triangles, chosen, np.sqrt(along)[:, None] * np.column_stack([across, 1 - across])
         )
+
+
+def even_steps(groups: Ints) -> tuple[Floats, Floats]:
+    """For items sorted by group: ½, 1½, ... within each, and that as a share of its size."""
+    rank = np.arange(len(groups)) - np.searchsorted(groups, groups) + 0.5
+    return rank, rank / np.bincount(groups)[groups]
 
 
 @kernel

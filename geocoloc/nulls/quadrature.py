@@ -7,7 +7,7 @@ from geocoloc.core.arrays import Geometries
 from geocoloc.grid.probability import all_bounds
 from geocoloc.grid.rule_exposure import BATCH, Quadrature
 from geocoloc.grid.shapes import Shapes
-from geocoloc.nulls.polygon_sampling import PolygonSampler
+from geocoloc.nulls.polygon_sampling import PolygonSampler, even_steps
 
 _BATCHES_IN_AN_AREA = 2, 128
 _STEPS_IN_A_RADIUS = 8
@@ -28,7 +28,7 @@ def quadrature_in(areas: Geometries, sources: Shapes) -> Quadrature:
     if solid.any():
         inside = PolygonSampler(areas[solid], np.ones(solid.sum()), np.arange(solid.sum()))
         xy[solid[row]] = inside.evenly((np.cumsum(solid) - 1)[row[solid[row]]])
-    share = (np.arange(len(row)) - np.searchsorted(row, row) + 0.5) / np.bincount(row)[row]
+    _, share = even_steps(row)
     along = shapely.line_interpolate_point(areas[row[line[row]]], share[line[row]], normalized=True)
     xy[line[row]] = shapely.get_coordinates(along)
     return Quadrature(xy.reshape(-1, BATCH, 2), row)
