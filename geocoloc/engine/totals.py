@@ -71,18 +71,12 @@ def _walk(
         if first == stop and not with_support:
             continue
         if weights.stride and first < stop:
-            width, stride, points = (
-                weights.columns,
-                weights.stride,
-                weights.masks[weights.order[first]],
-            )
-            rows, origin = weights.values, weights.order[first] * POINTS * stride
+            own = weights.order[first]
+            width, stride, points = weights.columns, weights.stride, weights.masks[own]
+            rows, origin = weights.values, own * POINTS * stride
         else:
-            (width, stride, points), rows, origin = (
-                _gather(weights, first, stop, here, columns),
-                here,
-                0,
-            )
+            width, stride, points = _gather(weights, first, stop, here, columns)
+            rows, origin = here, 0
         count, of_interest = 0, -1 if with_support else points
         for block in range(cover.start[tile], cover.start[tile + 1]):
             label, mask = labels[block], masks[block] & of_interest
