@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import geocoloc as gcl
 from geocoloc.cli import main
@@ -13,6 +14,7 @@ from geocoloc.study.schema import TABLES, Study
 from tests.helpers import ROOT
 
 FORMAT_1 = ROOT / "tests" / "format_1"
+FORMAT_2 = ROOT / "tests" / "format_2"
 
 
 def parameters(name, function):
@@ -94,12 +96,37 @@ def test_a_format_1_result_opens_whole(tmp_path):
     assert len(list((result.save(tmp_path / "again", maps=1) / "maps").iterdir())) >= 3
 
 
-def test_a_format_1_study_gives_the_same_values():
+@pytest.mark.parametrize("name", ["points", "areas"])
+def test_a_format_2_result_opens_whole(name, tmp_path):
+    result, written = gcl.load_result(FORMAT_2 / name), FORMAT_2 / name
+    rules = pd.read_csv(written / "rules.csv", dtype={"group": "Int64"})
+    pd.testing.assert_frame_equal(result.rules, rules, check_dtype=False)
+    findings = pd.read_csv(written / "findings.csv")
+    pd.testing.assert_frame_equal(result.findings[findings.columns], findings, check_dtype=False)
+    assert len(result.covariates) == (name == "points")
+    for finding in findings.itertuples():
+        assert len(result.alternatives(finding.antecedent)) == finding.alternatives + 1
+        assert result.exposure_bands(finding.antecedent)["observed"].sum() == 900
+    assert result.plot_placebos().has_data()
+    again = gcl.load_result(result.save(tmp_path / "again", maps=1))
+    pd.testing.assert_frame_equal(again.findings, result.findings)
+    assert (result.share(tmp_path / "shared", maps=0) / "findings.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("study", "saved"),
+    [
+        (FORMAT_1 / "study.toml", FORMAT_1 / "result"),
+        (FORMAT_2 / "points.toml", FORMAT_2 / "points"),
+        (FORMAT_2 / "areas.toml", FORMAT_2 / "areas"),
+    ],
+)
+def test_a_released_study_gives_the_same_values(study, saved):
     then, now = (
         each.rules.set_index("antecedent").sort_index()[
             ["exp_support", "exp_confidence", "observed"]
         ]
-        for each in (gcl.load_result(FORMAT_1 / "result"), gcl.run_study(FORMAT_1 / "study.toml"))
+        for each in (gcl.load_result(saved), gcl.run_study(study))
     )
     np.testing.assert_allclose(now, then, rtol=1e-6)
 
