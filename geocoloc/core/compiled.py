@@ -1,6 +1,7 @@
 """The ways that kernels are compiled, and when their cached code is out of date."""
 
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from types import CodeType, ModuleType
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,7 +49,8 @@ def instruction(function: Callable[..., Any]) -> Any:
 
 def _source_of(function: Callable[..., Any]) -> bytes:
     # Read at once, since the file may be edited before the kernel is first called.
-    return bytes(function.__globals__["__loader__"].get_data(function.__code__.co_filename))
+    spec: Any = function.__globals__.get("__spec__")
+    return bytes(spec.loader.get_data(function.__code__.co_filename))
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -67,12 +70,51 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], compiled: Any) -> None:
         super().__init__(function)
         self._compiled = compiled
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    # The cache only saves time, so nothing that is wrong with it may stop a run. Damaged pickles
+    # raise errors of every kind.
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         fields = [list(getattr(argument, "fields", [])) for argument in getattr(sig, "args", sig)]
         parts = [*sorted(_built_in(self._compiled, set())), repr(fields)]
         own = super()._index_key(sig, codegen)
         return *own, hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+class _CheckedFiles:
+    """numba's files, with a checksum and a key beside each kernel's machine code.
+
+    Damaged code would crash the process. And numba writes its index first, so after a failed write
+    the index can lead to an older kernel's code.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        digest, packed = self._files.load(key) or (None, b"")
+        if hashlib.sha256(packed).digest() != digest:
+            return None
+        saved_key, code = pickle.loads(packed)
+        return code if saved_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        packed = dumps((key, code))
+        entry = hashlib.sha256(packed).digest(), packed
+        try:
+            self._files.save(key, entry)
+        except Exception:
+            self.flush()  # A damaged index is begun again.
+            self._files.save(key, entry)
 
 
 def _built_in(compiled: Any, seen: set[Any]) -> Iterator[str]:
