@@ -1,9 +1,10 @@
 """Where batches are worked on: this machine's threads, or a Dask cluster."""
 
+import asyncio
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +17,7 @@ Answer = TypeVar("Answer")
 Task = Callable[[Engine, range, Any], Answer]
 
 _SECONDS_WITHOUT_WORKERS = 15.0
+_SECONDS_BETWEEN_COUNTS = 2.0
 _CONTEXTS_KEPT = 4
 _SHARE_OF_WORKER_MEMORY = 0.25
 
@@ -52,15 +54,18 @@ class Cluster:
         if not hasattr(client, "nthreads"):
             raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
         self._engine, self._client, self._fetch_values = engine, client, fetch_values
-        threads = client.nthreads()
-        self.count = max(sum(threads.values()), 2)
-        limits = [each["memory_limit"] for each in client.scheduler_info()["workers"].values()]
-        each = min([engine.memory, *(_SHARE_OF_WORKER_MEMORY * limit for limit in limits if limit)])
-        self._memory = int(each * max(len(threads), 1))
+        self._take_stock()
         self._shared_engine = self._share(engine)
         self._contexts: list[tuple[Any, Any]] = []
         self._values: dict[range, Any] = {}
         self._deserted_at: float | None = None
+
+    @property
+    def count(self) -> int:
+        """The cluster's threads. It may grow or shrink during a run."""
+        if time.monotonic() - self._counted_at >= _SECONDS_BETWEEN_COUNTS:
+            self._take_stock()
+        return self._count
 
     def start(self, task: Task[Any], batch: range, context: Any) -> Job:
         """The job of one batch. A context must not be changed once it has been passed."""
@@ -89,42 +94,58 @@ class Cluster:
         self._values.clear()
         self._contexts.clear()
 
+    def _take_stock(self) -> None:
+        threads = self._threads()
+        # Some releases of Dask list only five workers, unless they are asked for all.
+        workers = self._client.scheduler_info(n_workers=-1).get("workers", {}).values()
+        limits = [each["memory_limit"] for each in workers if each["memory_limit"]]
+        each = min([self._engine.memory, *(_SHARE_OF_WORKER_MEMORY * limit for limit in limits)])
+        self._memory = int(each * max(len(threads), 1))
+        self._count, self._counted_at = max(sum(threads), 2), time.monotonic()
+
     def _wait_for(self, future: Any) -> Any:
         """A task's result, or None once the cluster has long been without a worker."""
         from distributed import KilledWorker
 
+        if self._client.status != "running":
+            raise _unreachable()
+        # Dask's own timeout would cancel a slow download. With none, it would wait for ever if the
+        # last worker left between the task's end and the download. So it goes on while we watch.
+        fetch = asyncio.run_coroutine_threadsafe(_result_of(future), self._client.loop.asyncio_loop)
         patient = self._deserted_at is None  # Asking after the workers takes a round trip.
-        while patient or not self._deserted():
-            try:
-                reply = future.result(timeout=1)
-            except TimeoutError:
-                if future.status == "error":  # The task's own.
-                    raise
+        try:
+            while patient or not self._deserted():
+                if wait([fetch], timeout=1).done:
+                    self._deserted_at = None
+                    return fetch.result()
                 patient = False
-            except KilledWorker:
-                raise GeocolocError(
-                    "The cluster's workers died again and again on one batch. Give them more "
-                    "memory, or raise `spacing`."
-                ) from None
-            except CancelledError:
-                raise _unreachable() from None
-            else:
-                self._deserted_at = None
-                return reply
+        except KilledWorker:
+            raise GeocolocError(
+                "The cluster's workers died again and again on one batch. Give them more "
+                "memory, or raise `spacing`."
+            ) from None
+        except CancelledError:
+            raise _unreachable() from None
+        finally:
+            with suppress(RuntimeError):  # The client's loop may have closed.
+                fetch.cancel()
         note("The cluster had no workers, so this machine did their work. The result is the same.")
         return None
 
     def _deserted(self) -> bool:
+        if self._threads():
+            self._deserted_at = None
+            return False
+        self._deserted_at = self._deserted_at or time.monotonic()
+        return time.monotonic() - self._deserted_at >= _SECONDS_WITHOUT_WORKERS
+
+    def _threads(self) -> list[int]:
         if self._client.status != "running":
             raise _unreachable()
         try:
-            if self._client.nthreads():
-                self._deserted_at = None
-                return False
+            return list(self._client.nthreads().values())
         except OSError:
             raise _unreachable() from None
-        self._deserted_at = self._deserted_at or time.monotonic()
-        return time.monotonic() - self._deserted_at >= _SECONDS_WITHOUT_WORKERS
 
     def _cancel(self, futures: list[Any]) -> None:
         if self._client.status == "running":
@@ -156,6 +177,10 @@ def _unreachable() -> GeocolocError:
         "The cluster's scheduler and workers can no longer be reached. Start them and run again: "
         "with a checkpoint, the run goes on from where it was."
     )
+
+
+async def _result_of(future: Any) -> Any:
+    return await future
 
 
 def _itself(value: Answer) -> Answer:
