@@ -46,7 +46,7 @@ class Neighbours:
 def nearest(xy: Floats, count: int, *, gaussian: bool) -> Neighbours:
     """Each point's `count` nearest others. Those tied for the last places share them equally.
 
-    The Gaussian kernel's bandwidth is the distance to the last.
+    The Gaussian kernel's bandwidth is the distance to the last, and it is cut there.
     """
     places, place, crowd = np.unique(xy, axis=0, return_inverse=True, return_counts=True)
     tree, asked = KDTree(places), min(count + 1, len(places))

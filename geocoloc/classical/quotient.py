@@ -45,7 +45,8 @@ def colocation_quotient(
         A feature, then the one to look for among its neighbours. By default, every pair.
     local
         Give a quotient at each point of the pair's first feature, with Gaussian weights whose
-        bandwidth is the distance to the last neighbour. The table then shows individual points.
+        bandwidth is the distance to the last neighbour. The kernel is cut there, whereas Wang and
+        others sum over all points. The table then shows individual points.
     neighbours
         How many count: by default 1, or 25 if `local`. Points tied for last place share it.
     simulations, alpha, seed
