@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from geocoloc.core.databases import sqlite_uri
 from geocoloc.engine.runner import State
 from geocoloc.errors import InputError
 
@@ -112,7 +113,7 @@ def _identity_in_npz(file: Path) -> dict[str, Any] | None:
 
 
 def _connect(file: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{file.absolute().as_uri()}?mode=rw", uri=True)
+    return sqlite3.connect(sqlite_uri(file.absolute(), "mode=rw"), uri=True)
 
 
 def _journal(file: Path) -> Path:

@@ -6,6 +6,7 @@ A folder's manifest lists what geocoloc wrote there, with checksums. Only those 
 import json
 import os
 import re
+import secrets
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +22,7 @@ from geocoloc.reading.files import PathLike, checksum
 
 MANIFEST = ".geocoloc-files.json"
 COMPARISON_FILES = ["comparison.csv", "summary.csv", "remaining.csv", "comparison.png"]
+_SQLITE_LOGS = ["-wal", "-journal"]
 
 
 def file_stem(text: str) -> str:
@@ -42,7 +44,7 @@ def check_writable(folder: PathLike, names: Iterable[str]) -> None:
     """Refuse now, rather than after a long run, if these files could not go in the folder."""
     target = Path(folder).expanduser().absolute()
     nearest = next(path for path in (target, *target.parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+    if not can_make_in(nearest, folder=True):
         raise OutputError(
             f"{nearest} is not a folder that can be written to. Choose another place."
         )
@@ -56,12 +58,33 @@ def check_writable(folder: PathLike, names: Iterable[str]) -> None:
                 f"{path.parent if blocked else path} is in the way, and geocoloc did not write it. "
                 "Move it, or choose another folder."
             )
+        # SQLite would apply the old file's pending edits to the new one, and spoil both.
+        for log in (path.with_name(path.name + ending) for ending in _SQLITE_LOGS):
+            if os.path.lexists(log):
+                raise OutputError(
+                    f"{path} seems to be open in another program, such as QGIS, which keeps edits "
+                    f"in {log.name}. Close it there, or choose another folder. If no program has "
+                    "it open, move both files away together."
+                )
+
+
+def can_make_in(place: Path, *, folder: bool) -> bool:
+    """Whether a folder, or a file, can be made there. On Windows, only trying tells."""
+    trial = place / f".geocoloc-trial-{secrets.token_hex(4)}"
+    try:
+        trial.mkdir() if folder else trial.touch(exist_ok=False)
+        trial.rmdir() if folder else trial.unlink()
+    except OSError:
+        return False
+    return True
 
 
 def checkpoint_for(folder: Path) -> Path:
     """A run's checkpoint: beside its folder, or inside if only that can be written."""
     target = folder.expanduser().resolve()
-    beside = target.name and (not target.exists() or os.access(target.parent, os.W_OK))
+    beside = target.name and (
+        not target.parent.exists() or can_make_in(target.parent, folder=False)
+    )
     return target.with_name(f"{target.name}.checkpoint") if beside else target / "run.checkpoint"
 
 
@@ -106,6 +129,7 @@ def staged(folder: PathLike, *, comparison: bool = False) -> Iterator[Draft]:
     earlier = _manifest(target)
     others = {name: earlier[name] for name in earlier if (name in COMPARISON_FILES) != comparison}
     replaced = [name for name in earlier if name not in others]
+    check_writable(target, replaced)
     try:
         with swap.scratch_for(target) as scratch:
             (new := scratch / "new").mkdir()
@@ -117,7 +141,7 @@ def staged(folder: PathLike, *, comparison: bool = False) -> Iterator[Draft]:
             }
             (new / MANIFEST).write_text(json.dumps(others | files, indent=1), encoding="utf-8")
             if scratch.parent == target:
-                check_writable(target, files)
+                check_writable(target, [*replaced, *files])
                 _swap(scratch, replaced, list(files))
             else:
                 new.rename(target)

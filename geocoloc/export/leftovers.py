@@ -6,6 +6,7 @@ from contextlib import closing
 from fnmatch import fnmatch
 from pathlib import Path
 
+from geocoloc.core.databases import sqlite_uri
 from geocoloc.errors import OutputError, listing
 from geocoloc.export import folders
 from geocoloc.reading.files import PathLike
@@ -17,7 +18,7 @@ def refuse_cases_left_in(path: PathLike) -> None:
     """Refuse a folder in which a file of geocoloc's would go on holding cases after a save."""
     folder = Path(path).expanduser()
     staying = folders.edited(folder)
-    for pattern in ("*-edited-*", "maps/*-edited-*", "result.gpkg-wal"):
+    for pattern in ("*-edited-*", "maps/*-edited-*"):
         staying += [file.relative_to(folder).as_posix() for file in folder.glob(pattern)]
     shown = _showed_cases(folder)
     if holding := [
@@ -44,7 +45,7 @@ def _has_cases(file: Path) -> bool:
     try:
         if file.suffix == ".html":
             return b"shows where individual cases are" in file.read_bytes()
-        address = f"{file.absolute().as_uri()}?immutable=1"
+        address = sqlite_uri(file.absolute(), "immutable=1")
         with closing(sqlite3.connect(address, uri=True)) as database:
             return any(database.execute("SELECT 1 FROM sqlite_master WHERE name = 'cases'"))
     except (OSError, sqlite3.Error):

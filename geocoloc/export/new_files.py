@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from geocoloc.errors import OutputError
+from geocoloc.export.folders import can_make_in
 from geocoloc.reading.files import PathLike
 
 
@@ -16,6 +17,8 @@ def new_file(path: PathLike) -> Iterator[tuple[Path, Path]]:
     file = Path(path).expanduser().absolute()
     if os.path.lexists(file) or not file.parent.is_dir():
         raise OutputError(f"{file} exists already, or its folder does not. Choose another name.")
+    if not can_make_in(file.parent, folder=True):  # On Windows, `tempfile` would try for ever.
+        raise OutputError(f"{file} cannot be written in that folder. Choose another place.")
     try:
         with TemporaryDirectory(prefix=".geocoloc-", dir=file.parent) as folder:
             aside = Path(folder, file.name)

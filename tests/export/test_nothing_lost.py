@@ -6,6 +6,7 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from click.testing import CliRunner
 
 import geocoloc as gcl
 from geocoloc.cli import main
-from geocoloc.export import layers, report, store
+from geocoloc.core.databases import sqlite_uri
+from geocoloc.export import folders, layers, report, store
 from tests.export.test_saving import snapshot
 from tests.helpers import noted, planar, points, small_study, squares
 
@@ -162,3 +164,61 @@ def test_the_command_keeps_its_checkpoint_until_the_result_is_saved(tmp_path, mo
     file.write_text("another program's")
     assert "not a checkpoint" in command(study, out, "--restart").stderr
     assert file.read_text() == "another program's"
+
+
+@pytest.mark.parametrize("mode", ["WAL", "DELETE"])
+@pytest.mark.parametrize(("write", "name"), [("save", "result"), ("share", "counts")])
+def test_a_geopackage_that_is_being_edited_stops_a_save(tmp_path, mode, write, name):
+    again = getattr(mine(), write)
+    out = again(tmp_path / "out", maps=0)
+    with closing(sqlite3.connect(out / f"{name}.gpkg")) as database:
+        database.execute(f"PRAGMA journal_mode = {mode}")
+        database.execute("CREATE TABLE visits (place TEXT)")
+        database.execute("INSERT INTO visits VALUES ('the mill')")
+        with pytest.raises(gcl.OutputError, match=f"{name}.gpkg seems to be open.*Close it"):
+            again(out, maps=0)
+        database.commit()
+    with noted("kept as"):
+        again(out, maps=0)
+    with closing(sqlite3.connect(out / f"{name}-edited-1.gpkg")) as database:
+        assert database.execute("SELECT place FROM visits").fetchall() == [("the mill",)]
+    with closing(sqlite3.connect(out / f"{name}.gpkg")) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_log_left_without_its_geopackage_is_refused_before_the_run(study, write):
+    out = write("out/result.gpkg-wal", "edits").parent
+    assert "move both files away" in command(study, out).stderr
+    assert [file.name for file in out.iterdir()] == ["result.gpkg-wal"]
+
+
+def test_a_folder_is_forbidden_if_writing_fails_whatever_its_mode(tmp_path, monkeypatch):
+    def forbidden_in_tmp_path(real):
+        def make(path, *arguments, **options):
+            if path.parent == tmp_path:
+                raise PermissionError(13, "Access is denied")
+            return real(path, *arguments, **options)
+
+        return make
+
+    (tmp_path / "mine").mkdir()
+    assert folders.checkpoint_for(tmp_path / "mine") == tmp_path / "mine.checkpoint"
+    monkeypatch.setattr(Path, "touch", forbidden_in_tmp_path(Path.touch))
+    for name in ("mine", "new"):  # As at the top of a Windows drive, which takes only folders.
+        folders.check_writable(tmp_path / name, [])
+        assert folders.checkpoint_for(tmp_path / name) == tmp_path / name / "run.checkpoint"
+    monkeypatch.setattr(Path, "mkdir", forbidden_in_tmp_path(Path.mkdir))
+    with pytest.raises(gcl.OutputError, match="not a folder that can be written"):
+        folders.check_writable(tmp_path / "new", [])
+    assert [path.name for path in tmp_path.rglob("*")] == ["mine"]
+
+
+def test_sqlite_opens_a_path_that_names_a_server(tmp_path):
+    file = tmp_path / "50% of #1?.checkpoint"
+    with closing(sqlite3.connect(file)) as database:
+        database.execute("CREATE TABLE run (identity TEXT)")
+    # To Windows the first folder is then a server. Here, two slashes are as good as one.
+    on_a_server = PureWindowsPath(f"/{file}")
+    assert on_a_server.drive.startswith("\\\\")
+    with closing(sqlite3.connect(sqlite_uri(on_a_server, "mode=rw"), uri=True)) as database:
+        assert database.execute("SELECT name FROM sqlite_master").fetchall() == [("run",)]
