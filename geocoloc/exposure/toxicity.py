@@ -11,8 +11,9 @@ import pandas as pd
 
 from geocoloc.core.arrays import Floats, Texts
 from geocoloc.core.notes import note
-from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.errors import InputError, listing
 from geocoloc.exposure.columns import REPORTS
+from geocoloc.exposure.matching import matched
 from geocoloc.exposure.releases import places_of
 from geocoloc.reading import tables
 from geocoloc.reading.columns import label, labels, optional_column
@@ -35,7 +36,7 @@ def weights_of(features: Texts, weights: Weights, layer: str) -> Floats:
         table, names, column = _two_columns(weights, "weights", ["weight", "toxicity"])
         table = leave_out(table, np.isnan(numbers(table, column)), "with no weight")
         pairs = list(zip(feature_names(table, names), numbers(table, column), strict=True))
-    found = _matched(
+    found = matched(
         [name for name, _ in pairs], features, isinstance(weights, Mapping), "weights", layer
     )
     by_feature: dict[str, float] = {}
@@ -77,7 +78,7 @@ def with_mixtures(
     if taken := [name for name in members if name.casefold() in set(map(str.casefold, named))]:
         raise InputError(f"{listing(taken)} is a feature already. Give the mixture another name.")
     every = [name for names in members.values() for name in names]
-    found = _matched(every, np.array(sorted(named)), typed, "mixtures", name_of(rows))
+    found = matched(every, np.array(sorted(named)), typed, "mixtures", name_of(rows))
     place = places_of(rows)
     # A column that tells a site's releases apart says nothing of their sum.
     own = rows.drop(columns=["feature", "amount", "geometry", REPORTS], errors="ignore")
@@ -97,26 +98,6 @@ def with_mixtures(
     whole = pd.concat(layers)
     whole.attrs = rows.attrs
     return whole
-
-
-def _matched(
-    names: list[str], features: Texts, typed: bool, setting: str, layer: str
-) -> dict[str, str]:
-    """The feature that each name means. A table may list more; what is typed in is a slip."""
-    known = set(features)
-    folded = {name.casefold(): name for name in sorted(known)}
-    found = {name: name if name in known else folded.get(name.casefold()) for name in names}
-    # Cobalt is no spelling of carbon monoxide.
-    found = {name: None if {name, same} == {"CO", "Co"} else same for name, same in found.items()}
-    unknown = [name for name, same in found.items() if same is None]
-    if unknown and (typed or len(unknown) == len(found)):
-        raise InputError(
-            f"`{setting}` names {listing(unknown)}, not a feature of {layer}. Spell each as the "
-            f"layer does.{suggestion(unknown[0], known)}"
-        )
-    if unknown:
-        note(f"{layer} has none of these features of `{setting}`: {listing(unknown)}.")
-    return {name: same for name, same in found.items() if same is not None}
 
 
 def _two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataFrame, str, str]:
