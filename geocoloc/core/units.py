@@ -1,12 +1,16 @@
-"""Units. Inside geocoloc distances are metres, amounts kilograms and speeds km/h."""
+"""Units. Inside geocoloc distances are metres, amounts kilograms, speeds km/h and times seconds."""
 
 import math
 import re
+from datetime import timedelta
 from numbers import Real
 
 from geocoloc.errors import InputError, listing
 
 Distance = str | float
+Duration = str | timedelta
+
+SECONDS_IN_A_YEAR = 365.25 * 86_400
 
 
 def _spellings(factors: dict[str, float]) -> dict[str, float]:
@@ -41,6 +45,17 @@ _KM_PER_HOUR = _spellings(
         "m/s|mps": 3.6,
         "mph|mi/h": 1.609344,
         "knots|knot|kn|kt|kts": 1.852,
+    }
+)
+_SECONDS = _spellings(
+    {
+        "s|sec|secs|second|seconds": 1.0,
+        "min|mins|minute|minutes": 60.0,
+        "h|hr|hrs|hour|hours": 3600.0,
+        "days|day|d": 86_400.0,
+        "weeks|week|wk": 7 * 86_400.0,
+        "months|month": SECONDS_IN_A_YEAR / 12,
+        "years|year|yr|yrs|y": SECONDS_IN_A_YEAR,
     }
 )
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)\s*([a-z]*)")
@@ -83,6 +98,32 @@ def distance_text(length: float, *, planar: bool = False) -> str:
     else:
         scaled, unit = (length / 1000, "km") if length >= 1000 else (length, "m")
     return f"{scaled:,.0f} {unit}" if scaled >= 100 else f"{scaled:.3g} {unit}"
+
+
+def duration(value: Duration, setting: str) -> float:
+    """Read a length of time as seconds. A bare number could be hours or days, so it is refused.
+
+    >>> duration("6 h", "half_life"), duration(timedelta(minutes=2), "half_life")
+    (21600.0, 120.0)
+    """
+    match = _NUMBER_AND_UNIT.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    if isinstance(value, timedelta):
+        seconds = value.total_seconds()
+    elif match and match[2]:
+        seconds = float(match[1]) * _factor(match[2], _SECONDS, setting)
+    else:
+        raise InputError(
+            f"{setting} is {value!r}, which is not a length of time. Write it with its unit, like "
+            "'6 h' or '2.5 days'."
+        )
+    if not 0 < seconds < math.inf:
+        raise InputError(f"{setting} is {value!r}. Give a finite time above 0.")
+    return seconds
+
+
+def metres_in(unit: str, setting: str) -> float:
+    """The metres in one unit of length."""
+    return _factor(unit, _METRES, setting)
 
 
 def kilograms_in(unit: str, setting: str = "unit") -> float:

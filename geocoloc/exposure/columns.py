@@ -16,7 +16,9 @@ SURFACE = "source_surface"  # As JSON: the scale, and a raster or the area's val
 YEAR = "source_year"  # Of a case, or in which a source of a given radius was there.
 REPORTS = "source_reports"  # As JSON: the amounts or values, year by year.
 CASE_YEAR = "source_case_year"  # Under a lag: the year of the cases that this row meets.
-OPTIONAL = [VARIANT_OF, ROSE, SURFACE, YEAR, REPORTS, CASE_YEAR]
+STACKS = "source_stacks"  # As JSON: each stack's height, half-life and amount.
+SITE_OF = "source_site_of"  # With `each_site`: the name that this row's site was given.
+OPTIONAL = [VARIANT_OF, ROSE, SURFACE, YEAR, REPORTS, CASE_YEAR, STACKS, SITE_OF]
 
 
 def carried(instances: pd.DataFrame, column: str) -> pd.Series:

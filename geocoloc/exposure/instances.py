@@ -16,8 +16,8 @@ from geocoloc.core.notes import note
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.exposure import decay as decays
-from geocoloc.exposure import roses, toxicity, variants
-from geocoloc.exposure.columns import CASE_YEAR, OPTIONAL, ROSE, SURFACE, YEAR, has
+from geocoloc.exposure import roses, stacks, toxicity, variants
+from geocoloc.exposure.columns import CASE_YEAR, OPTIONAL, ROSE, STACKS, SURFACE, YEAR, has
 from geocoloc.exposure.facilities import settled
 from geocoloc.exposure.releases import (
     calendar_years,
@@ -67,6 +67,8 @@ def make_instances(
     each_site: bool = False,
     weights: toxicity.Weights | None = None,
     mixtures: toxicity.Mixtures | None = None,
+    stack_height: str | None = None,
+    half_life: stacks.HalfLife | None = None,
 ) -> gpd.GeoDataFrame:
     """The instances in a clean layer. The arguments are those of `buffer`."""
     planar = layer.crs is None
@@ -75,6 +77,8 @@ def make_instances(
         raise InputError(
             "`unit`, `unit_column`, `weights` and `mixtures` describe `amount`, which is not given."
         )
+    if with_stacks := stack_height is not None or half_life is not None:
+        _check_plumes(amount, planar)
     if amount is not None and count is not None:
         raise InputError("`amount` is for sources and `count` is for cases. Give only one.")
     radii = None
@@ -94,6 +98,14 @@ def make_instances(
     }
     if weights is not None:
         own["amount"] *= toxicity.weights_of(own["feature"], weights, name_of(layer))
+    members = {} if mixtures is None else toxicity.members_of(mixtures)
+    if with_stacks:
+        height, life = np.zeros(len(layer)), np.full(len(layer), np.nan)
+        if stack_height is not None:
+            height = stacks.heights(layer, stack_height, own["amount"] > 0)
+        if half_life is not None:
+            life = stacks.half_lives(own["feature"], half_life, list(members), name_of(layer))
+        own[STACKS] = stacks.describe(height, life)
     if amount is None and year is not None:
         own[YEAR] = calendar_years(layer, year)
     rows = make_room(layer, {feature, amount, radius_column, count}).assign(**own)
@@ -106,7 +118,6 @@ def make_instances(
         when, by_calendar = years(layer, year)
         rows = yearly_releases(settled(rows, when[~unnamed]), when[~unnamed], by_calendar)
         if mixtures is not None:
-            members = toxicity.members_of(mixtures)
             rows = toxicity.with_mixtures(rows, members, named, isinstance(mixtures, Mapping))
             named |= set(members)
         function = radius if callable(radius) else None
@@ -192,6 +203,19 @@ def _check_sizing(
         raise InputError(
             "`amount` gives a radius in km, but planar data has no unit. Use `radius_column`, "
             "or give `radius` a function of the kilograms."
+        )
+
+
+def _check_plumes(amount: str | None, planar: bool) -> None:
+    if amount is None:
+        raise InputError(
+            "`stack_height` and `half_life` shape the plume of an `amount`, which is not given. "
+            "Give it, or leave them out."
+        )
+    if planar:
+        raise InputError(
+            "`stack_height` and `half_life` shape a plume in metres, but planar data has no unit. "
+            "Give the layer its `crs`, or leave them out."
         )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural
-from geocoloc.exposure import surfaces
+from geocoloc.exposure import stacks, surfaces
 from geocoloc.exposure.columns import CASE_YEAR, REPORTS, SURFACE, YEAR, carried, has, unpacking
 from geocoloc.exposure.releases import places_of, radii_by_amount
 from geocoloc.reading.origin import name_of
@@ -49,6 +49,8 @@ def lagged(
     reports, recipes = _reports(sources)
     windows = pd.concat([_window(reports, year, lag, timeless) for year in years])
     rows = _sized(sources, windows.sort_values(["row", "year"]), recipes)
+    met = rows[CASE_YEAR].to_numpy()
+    rows = stacks.within(rows, met - lag[1], met - lag[0])
     _note_gaps(reports, case_year, cases["count"].fillna(0).to_numpy(), lag)
     if lost := sorted(set(sources["feature"]) - set(rows["feature"])):
         note(f"With this `lag`, no case meets any buffer of {listing(lost)}.")

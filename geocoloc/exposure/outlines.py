@@ -26,6 +26,7 @@ from geocoloc.exposure.instances import (
     make_instances,
 )
 from geocoloc.exposure.plumes import ellipse, wind_in_plane
+from geocoloc.exposure.stacks import HalfLife
 from geocoloc.exposure.toxicity import Mixtures, Weights
 from geocoloc.exposure.wind import WindField
 from geocoloc.reading.alignment import project, working_crs
@@ -59,6 +60,8 @@ def buffer(
     each_site: bool = False,
     weights: Weights | None = None,
     mixtures: Mixtures | None = None,
+    stack_height: str | None = None,
+    half_life: HalfLife | None = None,
     crs: CRSLike | None = None,
 ) -> gpd.GeoDataFrame:
     """Draw a buffer round each point, line or polygon.
@@ -103,6 +106,10 @@ def buffer(
     mixtures
         New features, each the sum of its members' weighted amounts at a site: a mapping to lists
         of features, or a table or file with the columns mixture and feature.
+    stack_height, half_life
+        For the plumes of `concentration` and of findings; the buffers do not change. The column
+        of heights in metres, and how long a feature lasts in air, such as ``"6 h"``: one time,
+        or a mapping with one for each feature that decays.
     crs
         The working CRS, or ``"planar"``. By default a suitable one is chosen.
 
@@ -139,6 +146,8 @@ def buffer(
             each_site=each_site,
             weights=weights,
             mixtures=mixtures,
+            stack_height=stack_height,
+            half_life=half_life,
         )
         return as_buffers(
             instances, crs, notes_on(layer, *([wind.stations] if wind else [])), notes

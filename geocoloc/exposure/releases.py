@@ -13,8 +13,8 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.notes import gathering, note
 from geocoloc.core.units import kilograms_in
 from geocoloc.errors import InputError
-from geocoloc.exposure import decay
-from geocoloc.exposure.columns import REPORTS
+from geocoloc.exposure import decay, stacks
+from geocoloc.exposure.columns import REPORTS, STACKS
 from geocoloc.reading.columns import find_column, labels, optional_column
 from geocoloc.reading.dates import years_in
 from geocoloc.reading.geometry import geometry_of
@@ -112,6 +112,10 @@ def averaged(rows: gpd.GeoDataFrame, year: Floats, by_calendar: bool) -> gpd.Geo
     repeated = reports.duplicated().to_numpy()
     note_rows(rows, repeated, "added", "to an earlier one of the same place, feature and year")
     average = np.bincount(release, amount) / np.bincount(release[~repeated])
+
+    if STACKS in rows:
+        by_stack = reports.assign(stack=rows[STACKS].to_numpy(), amount=amount)
+        rows = rows.assign(**{STACKS: stacks.gathered(by_stack, by_calendar)[release]})
 
     # Names and labels help to find a facility later. A number that varied no longer applies.
     first = np.unique(release, return_index=True)[1]

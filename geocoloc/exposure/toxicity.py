@@ -12,7 +12,8 @@ import pandas as pd
 from geocoloc.core.arrays import Floats, Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing
-from geocoloc.exposure.columns import REPORTS
+from geocoloc.exposure import stacks
+from geocoloc.exposure.columns import REPORTS, STACKS
 from geocoloc.exposure.matching import matched
 from geocoloc.exposure.releases import places_of
 from geocoloc.reading import tables
@@ -81,7 +82,7 @@ def with_mixtures(
     found = matched(every, np.array(sorted(named)), typed, "mixtures", name_of(rows))
     place = places_of(rows)
     # A column that tells a site's releases apart says nothing of their sum.
-    own = rows.drop(columns=["feature", "amount", "geometry", REPORTS], errors="ignore")
+    own = rows.drop(columns=["feature", "amount", "geometry", REPORTS, STACKS], errors="ignore")
     of_site = [
         column
         for column in own
@@ -94,6 +95,7 @@ def with_mixtures(
         sites = rows[chosen].groupby(place[chosen], sort=False)
         sums = {"amount": sites["amount"].sum().to_numpy()}
         sums |= {REPORTS: sites[REPORTS].agg(",".join).to_numpy()} if REPORTS in rows else {}
+        sums |= {STACKS: sites[STACKS].agg(stacks.together).to_numpy()} if STACKS in rows else {}
         layers.append(sites.head(1)[[*of_site, "geometry"]].assign(feature=name, **sums))
     whole = pd.concat(layers)
     whole.attrs = rows.attrs

@@ -10,7 +10,7 @@ from geocoloc.core.arrays import Ints, Texts
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance, distance_text
 from geocoloc.errors import InputError
-from geocoloc.exposure.columns import VARIANT_OF, YEAR, carried
+from geocoloc.exposure.columns import SITE_OF, VARIANT_OF, YEAR, carried
 from geocoloc.exposure.releases import places_of
 from geocoloc.reading.names import one_spelling
 from geocoloc.reading.origin import leave_out
@@ -68,5 +68,6 @@ def with_each_site(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     places = pd.Series(places_of(rows)).groupby(names)
     number = "#" + places.rank("dense").astype(int).astype(str).to_numpy(dtype=object)
     return rows.assign(
-        feature=np.where(places.transform("nunique") > 1, names + " " + number, names)
+        feature=np.where(places.transform("nunique") > 1, names + " " + number, names),
+        **{SITE_OF: names},
     )
