@@ -9,15 +9,20 @@ import shapely
 
 from geocoloc.core.arrays import Floats, Geometries, Ints, Records
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.errors import InputError
 from geocoloc.exposure import decay
+from geocoloc.exposure.columns import SITE_OF, SURFACE, VARIANT_OF, has
 from geocoloc.exposure.lags import periods_of
 from geocoloc.exposure.plumes import wind_in_plane
+from geocoloc.exposure.releases import places_of
 from geocoloc.exposure.roses import STRETCH, roses_in_plane
+from geocoloc.exposure.stacks import stack_table
 from geocoloc.grid.surface_values import TERMS, surface_table
 from geocoloc.reading.geometry import geometry_of, middles
 
 RUN = 16  # Segments are skipped this many at a time.
 _RADII_ACROSS_A_SURFACE = 12
+_ALL_CALM = 1e-300  # A `wind` of 0 means that none is known.
 
 # What a feature takes with it when it is moved to another place.
 FEATURE_FIELDS = [
@@ -28,14 +33,16 @@ FEATURE_FIELDS = [
     ("stop_piece", "i8"),
     ("period", "i4"),  # Under a lag, the year of the cases that it meets. See `periods_of`.
     ("release", "i4"),  # Shared by the radii and years of one feature at one place.
+    ("amount", "f4"),  # Kilograms a year. 0 if none is given, or if the data is planar.
+    ("presence", "f4"),  # What stands for the amount in nearness. See `_presence`.
+    ("first_stack", "i4"),
+    ("stop_stack", "i4"),
 ]
 # What a moved site takes from its new place. With a rose, `wind` is the fastest sector's.
 WIND_FIELDS = ["wind", "downwind_x", "downwind_y", "rose"]
 _PLACE_FIELDS = [
-    *(
-        (name, "f8")
-        for name in ("x", "y", "half_width", "half_height", "wind", "downwind_x", "downwind_y")
-    ),
+    *((name, "f8") for name in ("x", "y", "half_width", "half_height", "area")),
+    *((name, "f8") for name in ("wind", "downwind_x", "downwind_y")),
     *((name, "i8") for name in ("first_segment", "stop_segment", "surface")),
     *((name, "i4") for name in ("dimension", "rose")),
 ]
@@ -57,6 +64,8 @@ class Shapes(NamedTuple):
     pieces: Floats  # Of the decays.
     roses: Floats
     surfaces: Floats
+    stacks: Floats  # See `stack_table`.
+    unit: float  # The metres in one unit of the CRS, or 0 for planar data.
     certain: bool
 
 
@@ -72,7 +81,7 @@ def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False
     records["half_width"], records["half_height"] = (shapely.bounds(geometry)[:, 2:] - middle).T
     records["wind"], downwind = wind_in_plane(instances)
     records["downwind_x"], records["downwind_y"] = downwind.T
-    records["dimension"] = shapely.get_dimensions(geometry)
+    records["dimension"], records["area"] = shapely.get_dimensions(geometry), shapely.area(geometry)
 
     codes, texts = pd.factorize(instances["decay"])
     tables = [decay.pieces("none" if certain else text, unit) for text in texts]
@@ -82,7 +91,10 @@ def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False
     records["period"], records["release"] = periods_of(instances), np.arange(len(records))
     records["rose"], roses = roses_in_plane(instances)
     lobed = records["rose"] > 0
-    records["wind"][lobed] = roses[records["rose"][lobed], :, STRETCH].max(axis=1)
+    fastest = roses[records["rose"][lobed], :, STRETCH].max(axis=1)
+    records["wind"][lobed] = np.maximum(fastest, _ALL_CALM)
+    records["amount"], records["presence"] = _amounts(instances), _presence(instances, records)
+    records["first_stack"], records["stop_stack"], stacks = stack_table(instances)
     records["surface"], surfaces = surface_table(instances)
     for each in np.unique(label[records["surface"] > 0]):
         rows = (label == each) & (records["surface"] > 0)
@@ -94,7 +106,33 @@ def shapes_of(instances: gpd.GeoDataFrame, label: Ints, *, certain: bool = False
     segments[:, :4] -= np.tile(middle[owner], 2)
     bounds = np.searchsorted(owner, np.arange(len(records) + 1))
     records["first_segment"], records["stop_segment"] = bounds[:-1], bounds[1:]
-    return Shapes(records, segments, _runs(segments), np.vstack(tables), roses, surfaces, certain)
+    pieces, metres = np.vstack(tables), 0.0 if instances.crs is None else unit
+    return Shapes(
+        records, segments, _runs(segments), pieces, roses, surfaces, stacks, metres, certain
+    )
+
+
+def _amounts(instances: gpd.GeoDataFrame) -> Floats:
+    if instances.crs is None or "amount" not in instances:
+        return np.zeros(len(instances))
+    amounts: Floats = pd.to_numeric(instances["amount"].fillna(0), errors="coerce").to_numpy(float)
+    if not ((amounts >= 0) & (amounts < np.finfo("f4").max)).all():
+        raise InputError("The buffers have an `amount` that cannot be. Make them again.")
+    return amounts
+
+
+def _presence(instances: gpd.GeoDataFrame, records: Records) -> Floats:
+    """1 for a feature at a place, shared among rows that repeat it, as for several years.
+
+    It is 0 for what keeps to its buffer: a surface, one of several radii, and `each_site`.
+    """
+    outline = np.full(len(records), -1)
+    extended = records["half_width"] + records["half_height"] > 0
+    outline[extended] = places_of(instances[["geometry"]][extended])
+    keys = [outline, *(records[name] for name in ("x", "y", "label", "period"))]
+    repeats = pd.Series(outline).groupby(keys, sort=False).transform("size").to_numpy()
+    buffer_only = has(instances, SURFACE) | has(instances, VARIANT_OF) | has(instances, SITE_OF)
+    return np.where(buffer_only, 0, 1 / repeats)
 
 
 def simple_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
