@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from geocoloc.classical.cross_k import cross_k
     from geocoloc.classical.participation import participation
     from geocoloc.classical.quotient import colocation_quotient
+    from geocoloc.export.concentration_raster import save_concentration
     from geocoloc.exposure.outlines import buffer
     from geocoloc.exposure.surface_layers import surface
     from geocoloc.exposure.wind import WindField
+    from geocoloc.grid.concentrations import concentration
     from geocoloc.grid.transactions import Transactions, transactions
     from geocoloc.reading.layers import read_layer
     from geocoloc.study.check import check_study
@@ -40,6 +42,7 @@ __all__ = [
     "check_study",
     "colocation_quotient",
     "compare",
+    "concentration",
     "cross_k",
     "experiments",
     "load_result",
@@ -50,6 +53,7 @@ __all__ = [
     "plot",
     "read_layer",
     "run_study",
+    "save_concentration",
     "surface",
     "synthetic",
     "transactions",
@@ -64,6 +68,7 @@ _HOMES = {
     "check_study": "study.check",
     "colocation_quotient": "classical.quotient",
     "compare": "study.comparison",
+    "concentration": "grid.concentrations",
     "cross_k": "classical.cross_k",
     "load_result": "api.result",
     "mine_patterns": "api.mining",
@@ -71,6 +76,7 @@ _HOMES = {
     "participation": "classical.participation",
     "read_layer": "reading.layers",
     "run_study": "study.run",
+    "save_concentration": "export.concentration_raster",
     "surface": "exposure.surface_layers",
     "transactions": "grid.transactions",
 }
