@@ -9,14 +9,15 @@ import geopandas as gpd
 import numpy as np
 
 from geocoloc.core.arrays import Bools, Floats, Ints, Texts
-from geocoloc.errors import InputError, listing
+from geocoloc.errors import listing
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.units import Units
-from geocoloc.reading.columns import find_column, labels
-from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import name_of, note_rows
+from geocoloc.reading.grain import Measures, surplus_rows
+from geocoloc.reading.origin import note_rows
+from geocoloc.reading.repeats import people_by_part
+from geocoloc.reading.roles import Strata, column_names, read_people, read_strata
 
 
 class Effect(NamedTuple):
@@ -133,26 +134,23 @@ class Null(ABC):
         return []
 
 
-def populations(areas: gpd.GeoDataFrame, column: str) -> Floats:
-    """A column of people, with 0 for the unknown."""
-    people = numbers(areas, find_column(areas, column, "population"))
-    unknown = ~(people >= 0)
-    if not (people > 0).any():
-        raise InputError(f"{name_of(areas)}: column {column!r} holds nobody. Check `population`.")
-    note_rows(areas, unknown, "counted nobody in", "with an unknown or negative population")
-    return np.where(unknown, 0.0, people)
+def populations(areas: gpd.GeoDataFrame, column: str) -> tuple[gpd.GeoDataFrame, Floats]:
+    """The areas, without any that add up others, and their people, with 0 for the unknown."""
+    people = read_people(areas, column)
+    once = ~surplus_rows(areas, np.zeros(len(areas), int), Measures(sizes=people))
+    areas, people = areas[once], people[once]
+    reason = f"with an unknown or negative population in {column!r}"
+    note_rows(areas, np.isnan(people), "counted nobody in", reason)
+    return areas, people_by_part(areas, np.nan_to_num(people))
 
 
-def stratum_names(layer: gpd.GeoDataFrame, column: str | None) -> Texts:
+def stratum_names(layer: gpd.GeoDataFrame, strata: Strata) -> Texts:
     """Each row's stratum, as text. Rows without one form a stratum of their own."""
-    if column is None:
-        return np.full(len(layer), "", dtype=object)
-    names = labels(layer, find_column(layer, column, "strata"), fold_case=True)
-    note_rows(layer, names == "", "made one stratum of", f"with no {column!r}")
-    return names
+    return read_strata(layer, strata)
 
 
-def conditions(strata: str | None, covariates: list[str]) -> str:
+def conditions(strata: Strata, covariates: list[str]) -> str:
     """The end of a null's description."""
-    kept = f", keeping the number in each stratum of {strata!r}" if strata else ""
+    columns = listing(column_names(strata, "strata"))
+    kept = f", keeping the number in each stratum of {columns}" if strata else ""
     return kept + (f", adjusted for {listing(covariates)}" if covariates else "")

@@ -9,18 +9,16 @@ import shapely
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
-from geocoloc.exposure.instances import users_columns
-from geocoloc.nulls import base, suppression
+from geocoloc.nulls import base
 from geocoloc.nulls.adjustment import Adjustment
+from geocoloc.nulls.area_counts import counts_and_people
 from geocoloc.nulls.cases import Cases
-from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
-from geocoloc.reading.columns import find_column
+from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.numbers import numbers
-from geocoloc.reading.repeats import refuse_counts_in_parts
+from geocoloc.reading.roles import Strata
 
 
 class Areas(base.Null):
@@ -31,17 +29,24 @@ class Areas(base.Null):
     population
         The column of the cases' buffers with each area's people at risk, or its expected count.
     strata
-        A column. Each stratum keeps its number of cases.
+        A column, or a list of them. Each stratum keeps its number of cases.
     covariates
         Columns of the cases' buffers. Numbers are linear terms, and text is categories. They adjust
         the null by Poisson regression.
+    categories
+        Covariates whose numbers are codes, and so categories too.
     """
 
     def __init__(
-        self, population: str, *, strata: str | None = None, covariates: Sequence[str] | None = None
+        self,
+        population: str,
+        *,
+        strata: Strata = None,
+        covariates: Sequence[str] | None = None,
+        categories: Sequence[str] | None = None,
     ) -> None:
         self._population, self._strata = population, strata
-        self._covariates = covariate_names(covariates)
+        self._covariates, self._categories = covariate_names(covariates, categories), categories
 
     def __repr__(self) -> str:
         conditions = base.conditions(self._strata, self._covariates)
@@ -53,43 +58,20 @@ class Areas(base.Null):
                 "The paper's method asks only whether a case is near, not how many, so it cannot "
                 "use counts by area. Use method = 'calibrated'."
             )
-        people = self._people(cases)
-        refuse_counts_in_parts(cases.attributes, people, cases.count)
-        impossible = (people == 0) & (cases.count > 0)
-        cases, people = (
-            cases.without(impossible, "in an area with no population"),
-            people[~impossible],
-        )
-        if (cases.count == 1).all():
-            raise InputError("Every area has a count of 1. Name the column of cases with `count`.")
-        for outcome, rows in zip(cases.outcomes, cases.by_outcome, strict=True):
-            others = np.empty(0)
-            if cases.uncounted is not None:
-                unknown = users_columns(cases.uncounted[cases.uncounted["feature"] == outcome])
-                others = numbers(unknown, find_column(unknown, self._population, "population"))
-            suppression.check_areas(cases.name, outcome, cases.count[rows], people[rows], others)
+        cases, people = counts_and_people(cases, self._population, self._strata)
         if not self._covariates:
             return _Multinomial(cases, people, self._strata, None)
-        table = read_covariates([cases.attributes], self._covariates)
+        table = read_covariates([cases.attributes], self._covariates, self._categories)
         missing, lacking = incomplete(table, cases.name)
         cases = cases.without(
             missing, f"in areas {lacking}", "Fill it in, or leave it out of `covariates`."
         )
         return _Multinomial(cases, people[~missing], self._strata, table[~missing])
 
-    def _people(self, cases: Cases) -> Floats:
-        column = find_column(cases.attributes, self._population, "population")
-        if column == "count" and "count_input" not in cases.layer:
-            raise InputError(
-                f"{cases.name}: `population` and `count` name the same column. Give the people at "
-                "risk, or the expected count, as `population`."
-            )
-        return base.populations(cases.attributes, self._population)
-
 
 class _Multinomial(base.FittedNull):
     def __init__(
-        self, cases: Cases, people: Floats, strata: str | None, covariates: pd.DataFrame | None
+        self, cases: Cases, people: Floats, strata: Strata, covariates: pd.DataFrame | None
     ) -> None:
         self.cases, self.people = cases, people
         self.observed = cases.count

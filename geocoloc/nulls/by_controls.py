@@ -1,6 +1,5 @@
 """The null that permutes the labels of cases and controls."""
 
-import re
 from collections.abc import Sequence
 
 import geopandas as gpd
@@ -8,25 +7,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.exposure.columns import YEAR
-from geocoloc.exposure.releases import calendar_years
-from geocoloc.nulls import base, suppression
+from geocoloc.nulls import base, control_rows
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases, slices_of
-from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
-from geocoloc.reading.columns import find_column, heading_key
+from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
-from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
+from geocoloc.reading.origin import leave_out, name_of, note_rows
+from geocoloc.reading.roles import Strata
 
-_COUNT_HEADINGS = {"count", "counts", "n", "controls", "ncontrols", "freq", "frequency"}
 _FEWEST_DONORS = 20
 _LARGEST_SHUFFLED = 100_000
 
@@ -39,8 +33,8 @@ class Controls(base.Null):
     controls
         Points: people from the same population who are not cases.
     strata
-        A column of both the cases and the controls, such as an age group or a matched set.
-        Labels are then permuted within each stratum.
+        A column of both the cases and the controls, such as an age group or a matched set, or a
+        list of them. Labels are then permuted within each stratum.
     count
         The column with the number of controls in each row. Without it, each row is one person.
     covariates
@@ -48,20 +42,23 @@ class Controls(base.Null):
         categories. They adjust the null by logistic regression.
     year
         The controls' column of years or dates. A case then trades only with those of its own year.
+    categories
+        Covariates whose numbers are codes, and so categories too.
     """
 
     def __init__(
         self,
         controls: gpd.GeoDataFrame,
         *,
-        strata: str | None = None,
+        strata: Strata = None,
         count: str | None = None,
         covariates: Sequence[str] | None = None,
         year: str | None = None,
+        categories: Sequence[str] | None = None,
     ) -> None:
         self._controls = clean_companion(controls, "the controls")
-        self._strata, self._count, self._covariates = strata, count, covariate_names(covariates)
-        self._year = year
+        self._strata, self._count, self._year = strata, count, year
+        self._covariates, self._categories = covariate_names(covariates, categories), categories
         require_kind(self._controls, "points", "Give their places: they take the cases' radius.")
 
     def __repr__(self) -> str:
@@ -74,18 +71,16 @@ class Controls(base.Null):
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
         controls = project(self._controls, cases.layer.crs)
-        controls = _dated(controls, self._year, cases)
+        controls = control_rows.dated(controls, self._year, cases)
         if cases.ground is not None:
             unknown = ~shapely.intersects_xy(cases.ground, middles(controls))
             controls = leave_out(controls, unknown, "where a surface has no value (nodata)")
-        if self._count is None:
-            _refuse_unnamed_counts(cases, controls)
-        count = (
-            np.ones(len(controls), int) if self._count is None else _counts(controls, self._count)
-        )
+        controls, count = control_rows.counted(controls, self._count, cases, self._strata)
         cases, table = cases.one_by_one(), None
         if self._covariates:
-            table = read_covariates([cases.attributes, controls], self._covariates)
+            table = read_covariates(
+                [cases.attributes, controls], self._covariates, self._categories
+            )
             missing, lacking = incomplete(table, f"{cases.name} and {name_of(controls)}")
             of_cases, of_controls = np.split(missing, [len(cases)])
             cases = cases.without(
@@ -94,69 +89,6 @@ class Controls(base.Null):
             controls, count = leave_out(controls, of_controls, lacking), count[~of_controls]
             table = table[~missing]
         return _Relabelled(cases, controls, count, self._strata, table)
-
-
-def _dated(controls: gpd.GeoDataFrame, year: str | None, cases: Cases) -> gpd.GeoDataFrame:
-    if year is None:
-        if cases.period.any() and any(re.search("year|date", heading_key(c)) for c in controls):
-            note(
-                f"{name_of(controls)}: a case may trade places with a control of any year. If "
-                "people moved over the years, give the controls their `year`."
-            )
-        return controls.drop(columns=YEAR, errors="ignore")
-    if not cases.year.all():
-        raise InputError("The controls have a `year`, but the cases do not. Give it for both.")
-    controls = controls.assign(**{YEAR: calendar_years(controls, year)})
-    return leave_out(controls, controls[YEAR].isna().to_numpy(), "with no year")
-
-
-def _counts(controls: gpd.GeoDataFrame, name: str) -> Ints:
-    column = find_column(controls, name, "count")
-    count = numbers(controls, column)
-    unknown, where = ~(count >= 0), f"{name_of(controls)}, column {column!r}"
-    if not (count > 0).any():
-        raise InputError(f"{where} holds no control. Check the controls' `count`.")
-    if (fractional := count % 1 > 0).any():
-        raise InputError(
-            f"{where}, {rows_text(controls, fractional)}: a count is not whole, and part of a "
-            "control cannot trade places. Give whole numbers of people as the controls' `count`."
-        )
-    if unknown.any():
-        suppression.check_places(name_of(controls), count)
-    note_rows(controls, unknown, "left out", "with an unknown or negative count")
-    limits.CASES.check(count[~unknown].sum(), "The controls stand for", "Check their `count`.")
-    return np.where(unknown, 0, count).astype(int)
-
-
-def _refuse_unnamed_counts(cases: Cases, controls: gpd.GeoDataFrame) -> None:
-    """Rows that stand for many controls, taken as one each, would fake an excess in every town."""
-    remedy = "Name the controls' `count`: a column of 1s, if each row is one person."
-    table = cases.attributes.select_dtypes("number")
-    of_cases = {heading_key(name) for name in table if (table[name] == cases.count).all()}
-    for column in controls.select_dtypes("number"):
-        values = controls[column].dropna()
-        named = heading_key(column) in _COUNT_HEADINGS | (
-            of_cases if cases.count.max() > 1 else set()
-        )
-        if named and (values != 1).any() and (values >= 0).all() and (values % 1 == 0).all():
-            raise InputError(
-                f"{name_of(controls)}: column {column!r} seems to count the controls in each row. "
-                f"{remedy}"
-            )
-    of_controls = middles(controls) @ [1, 1j]
-    at_place = pd.Series(cases.count).groupby([cases.outcome, *cases.xy.T]).transform("sum")
-    crowded = (at_place > 1).to_numpy()
-    among_controls = np.isin(cases.xy[crowded] @ [1, 1j], of_controls)
-    one_each = len(np.unique(of_controls)) == len(controls)
-    if (
-        one_each
-        and among_controls.sum() >= 5
-        and cases.count[crowded][among_controls].sum() > cases.count.sum() / 3
-    ):
-        raise InputError(
-            f"{name_of(controls)} has one row at each place, but many cases share those places, so "
-            f"the rows seem to stand for several controls. {remedy}"
-        )
 
 
 class _Relabelled(base.FittedNull):
@@ -170,7 +102,7 @@ class _Relabelled(base.FittedNull):
         cases: Cases,
         controls: gpd.GeoDataFrame,
         count: Ints,
-        strata: str | None,
+        strata: Strata,
         covariates: pd.DataFrame | None,
     ) -> None:
         self.cases, self.observed = cases, cases.xy

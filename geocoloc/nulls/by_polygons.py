@@ -15,16 +15,16 @@ from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
-from geocoloc.nulls.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.nulls.exchangeability import note_overreach
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
+from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.regions import dissolved, polygon_layer
-from geocoloc.reading.repeats import people_by_part
+from geocoloc.reading.roles import Strata
 
 
 class _InPolygons(base.FittedNull):
@@ -143,7 +143,7 @@ class Population(base.Null):
     population
         The column of people at risk.
     strata
-        A column. Each stratum keeps its number of cases.
+        A column, or a list of them. Each stratum keeps its number of cases.
     urban
         A yes-or-no column, in place of `strata`. The paper's method then spreads the rural cases
         uniformly over all that is not urban, as the paper did.
@@ -152,6 +152,8 @@ class Population(base.Null):
     covariates
         Columns of the municipalities. Numbers are linear terms, and text is categories. They adjust
         the null by Poisson regression.
+    categories
+        Covariates whose numbers are codes, and so categories too.
     """
 
     def __init__(
@@ -159,17 +161,18 @@ class Population(base.Null):
         municipalities: gpd.GeoDataFrame,
         population: str,
         *,
-        strata: str | None = None,
+        strata: Strata = None,
         urban: str | None = None,
         region: gpd.GeoDataFrame | None = None,
         covariates: Sequence[str] | None = None,
+        categories: Sequence[str] | None = None,
     ) -> None:
         if strata is not None and urban is not None:
             raise InputError("`urban` is one kind of `strata`. Give only one of them.")
         self._areas = polygon_layer(municipalities, "the municipalities")
         self._region = None if region is None else polygon_layer(region, "the region")
         self._population, self._strata, self._urban = population, strata, urban
-        self._covariates = covariate_names(covariates)
+        self._covariates, self._categories = covariate_names(covariates, categories), categories
 
     def __repr__(self) -> str:
         return (
@@ -186,9 +189,8 @@ class Population(base.Null):
         return [self._areas] if self._region is None else [self._areas, self._region]
 
     def _fit(self, cases: Cases, *, paper: bool) -> base.FittedNull:
-        areas = project(self._areas, cases.layer.crs)
-        polygons, people = geometry_of(areas), base.populations(areas, self._population)
-        people = people_by_part(areas, people)
+        areas, people = base.populations(project(self._areas, cases.layer.crs), self._population)
+        polygons = geometry_of(areas)
         if self._urban is None:
             strata = pd.factorize(base.stratum_names(areas, self._strata))[0]
         else:
@@ -198,7 +200,7 @@ class Population(base.Null):
         polygons = exclusive_ground(polygons, people, strata, cases.xy, name_of(areas))
         table, where = None, "every populated area"
         if self._covariates:
-            table = read_covariates([areas], self._covariates)
+            table = read_covariates([areas], self._covariates, self._categories)
             missing, lacking = incomplete(table, name_of(areas))
             note_rows(areas, missing & (people > 0), "left out", lacking)
             people, where = (

@@ -17,10 +17,11 @@ from geocoloc.errors import InputError
 from geocoloc.exposure.columns import YEAR, carried
 from geocoloc.exposure.instances import numbered, users_columns
 from geocoloc.exposure.lags import periods_of
-from geocoloc.nulls import suppression
+from geocoloc.reading import grain, suppression
 from geocoloc.reading.geometry import middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, rows_text
 from geocoloc.reading.repeats import note_pile
+from geocoloc.reading.roles import unnamed_count
 
 MOST_IMPOSSIBLE = 0.1
 # Coordinates are rounded, so a place this near a border is on it. As a share of its radius, since
@@ -119,6 +120,14 @@ class Cases:
             )
         if (cases["wind_speed"] * cases["gamma"] > 0).any():
             raise InputError("Wind shapes sources, not cases. Buffer the cases without `wind`.")
+        if count.max() > 1:
+            unit = grain.group_numbers(self.outcome, self.year, *self.xy.T)
+            count = count * ~grain.total_rows(self.attributes, unit, grain.Measures(count))
+        elif count.all() and (column := unnamed_count(self.attributes, ["cases", "deaths"])):
+            note(
+                f"{self.name}: column {column!r} seems to count the cases in each row, but each "
+                "row is taken as one. If it does, name it as `count`."
+            )
         if self.uncounted is not None:
             suppression.check_places(self.name, count)
         each = cases.iloc[np.repeat(np.arange(len(cases)), count.astype(int))].assign(count=1.0)

@@ -1,7 +1,6 @@
-"""Covariates: reading them, and the plain regression that adjusts a null for them."""
+"""The plain regression that adjusts a null for covariates."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +8,10 @@ import pandas as pd
 
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.errors import InputError, listing
-from geocoloc.reading.columns import find_column, labels
-from geocoloc.reading.numbers import numbers, readings
 
 _MOST_TERMS = 100
 _MOST_INTERCEPTS = 200
 _LARGEST_MATCHED_SET = 30
-_UNKNOWN = {"", "na", "n/a", "nan", "null", "unknown", "missing", "-", ".", "..", "?", "#n/a"}
 
 
 class Regression(NamedTuple):
@@ -27,50 +23,6 @@ class Regression(NamedTuple):
     std_error: Floats
     dispersion: float  # Pearson's χ² over its degrees of freedom.
     fitted: Floats
-
-
-def covariate_names(covariates: str | Sequence[str] | None) -> list[str]:
-    """The user's list of columns, which may be one name or none."""
-    names = (
-        [covariates] if isinstance(covariates, str) else [] if covariates is None else covariates
-    )
-    if not isinstance(names, list | tuple | pd.Index) or not all(isinstance(n, str) for n in names):
-        raise InputError("`covariates` must be a list of column names, such as ['poverty'].")
-    return list(names)
-
-
-def read_covariates(layers: Sequence[pd.DataFrame], names: list[str]) -> pd.DataFrame:
-    """The layers' rows one after another: numbers as floats, text as categories, unknown as NaN."""
-    table = {}
-    for name in names:
-        columns = [(layer, find_column(layer, name, "covariates")) for layer in layers]
-        texts = pd.Series(np.concatenate([labels(*each, fold_case=True) for each in columns]))
-        known = texts.mask(texts.isin(_UNKNOWN))
-        kinds = [layer[column].dtype for layer, column in columns]
-        if name in table:
-            raise InputError(f"`covariates` names {name!r} twice, so they are collinear. Keep one.")
-        if all(map(pd.api.types.is_numeric_dtype, kinds)) or (
-            not any(isinstance(kind, pd.CategoricalDtype) for kind in kinds)
-            and 2 * sum(bool(readings(text)) for text in known.dropna()) > known.count()
-        ):
-            table[name] = np.concatenate([numbers(*each) for each in columns])
-        else:
-            spelt = pd.Series(np.concatenate([labels(*each) for each in columns]))
-            table[name] = spelt.groupby(known).transform("first").astype("category")
-    return pd.DataFrame(table)
-
-
-def incomplete(table: pd.DataFrame, name: str) -> tuple[Bools, str]:
-    """The rows that lack a covariate, and words for that."""
-    missing = table.isna()
-    lacking = missing.columns[missing.any()]
-    if missing.any(axis=1).mean() > 0.5:
-        raise InputError(
-            f"{name}: most rows have a missing value of {listing(lacking)}. Check `covariates`."
-        )
-    return missing.any(
-        axis=1
-    ).to_numpy(), f"with a missing value of the covariate {listing(lacking)}"
 
 
 def regress(

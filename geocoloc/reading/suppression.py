@@ -7,7 +7,7 @@ source near them would seem to cause it.
 import numpy as np
 from scipy.special import pdtr
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 
@@ -25,13 +25,17 @@ def check_places(name: str, counts: Floats) -> None:
         raise _suppressed(name, least)
 
 
-def check_areas(name: str, outcome: str, counts: Floats, people: Floats, others: Floats) -> None:
-    """Refuse counts by area whose small values are missing.
+def check_areas(name: str, outcome: str, counts: Floats, people: Floats, strata: Ints) -> None:
+    """Refuse counts by area whose small values are missing. An unknown count is NaN.
 
-    `others` has the people of the areas whose count is unknown.
+    Each stratum has its own rate: the few people over 85 may well all have many cases.
     """
-    least, rate = counts[counts > 0].min(), counts.sum() / people.sum()
-    others = others[others > 0]
+    known = ~np.isnan(counts)
+    cases, at_risk = (np.bincount(strata, np.where(known, each, 0)) for each in (counts, people))
+    rates = np.where(at_risk > 0, cases / at_risk.clip(1e-300), cases.sum() / at_risk.sum())
+    expected = people * rates[strata]
+    counts, others = counts[known], expected[~known & (people > 0)]
+    least = counts[counts > 0].min()
 
     def chance_of_absent_count(means: Floats) -> Floats:
         below = (
@@ -40,9 +44,9 @@ def check_areas(name: str, outcome: str, counts: Floats, people: Floats, others:
         chance: Floats = np.maximum(below - np.exp(-means) * (counts == 0).any(), 0)
         return chance
 
-    absent = chance_of_absent_count(rate * people[people > 0]).sum()
+    absent = chance_of_absent_count(expected[known & (people > 0)]).sum()
     if len(others):
-        theirs = chance_of_absent_count(rate * others)
+        theirs = chance_of_absent_count(others)
         if absent > 0.05 and (theirs.mean() > 0.1 or absent + theirs.sum() > 3):
             raise _suppressed(name, least)
         note(

@@ -91,7 +91,7 @@ class Assembly:
                 f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. "
                 "Keep one."
             )
-        for key in ("strata", "covariates"):
+        for key in ("strata", "covariates", "categories"):
             if getattr(study.cases, key) and not (study.cases.population or study.controls):
                 raise InputError(
                     f"`{key}` in [cases] goes with its `population` or with [controls]. For "
@@ -194,9 +194,13 @@ class Assembly:
     def _null(self, cases: schema.Cases, region: gpd.GeoDataFrame | None) -> Null | None:
         study = self.study
         if cases.population:
-            return nulls.Areas(cases.population, strata=cases.strata, covariates=cases.covariates)
+            return nulls.Areas(
+                cases.population, **cases.given("strata", "covariates", "categories")
+            )
         if study.municipalities:
-            options = study.municipalities.given("population", "urban", "strata", "covariates")
+            options = study.municipalities.given(
+                "population", "urban", "strata", "covariates", "categories"
+            )
             return nulls.Population(self._read(study.municipalities), region=region, **options)
         if study.population:
             return nulls.PopulationRaster(
@@ -209,6 +213,7 @@ class Assembly:
                 count=study.controls.count,
                 year=study.controls.year,
                 covariates=study.controls.covariates or cases.covariates,
+                categories=study.controls.categories or cases.categories,
             )
         return None
 

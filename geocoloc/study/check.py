@@ -21,7 +21,7 @@ from geocoloc.reading.alignment import project
 from geocoloc.reading.files import PathLike, local_file
 from geocoloc.reading.numbers import spread_of
 from geocoloc.reading.origin import name_of, origin
-from geocoloc.reading.repeats import people_by_part
+from geocoloc.reading.roles import read_people
 from geocoloc.results.tabulate import facts_of
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import Study, read_study
@@ -110,14 +110,14 @@ def _quantities(study: Study, inputs: Inputs, design: Design) -> str:
         for outcome, cases in layer.groupby("feature"):
             rows[f"{outcome}, cases"] = spread_of(cases["count"].to_numpy())
             if study.cases and study.cases.population:
-                people = populations(users_columns(cases), study.cases.population)
+                people = read_people(users_columns(cases), study.cases.population)
                 rows[f"{outcome}, population"] = spread_of(people)
     for layer in _null_layers(inputs):
         if "people" in origin(layer):
             rows[f"{name_of(layer)}, people"] = origin(layer)["people"]
     if study.municipalities:
         areas = project(_null_layers(inputs)[0], design.sources.crs)
-        people = people_by_part(areas, populations(areas, study.municipalities.population))
+        _, people = populations(areas, study.municipalities.population)
         rows[f"{name_of(areas)}, population"] = spread_of(people)
     if inputs.stations is not None:
         for column, name in (("speed", "wind, km/h"), ("direction", "wind, degrees from")):

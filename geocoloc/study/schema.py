@@ -15,6 +15,7 @@ from geocoloc.study import toml_hints
 
 Distance = str | float
 Decay = str | dict[str, float]
+Columns = list[str] | str
 Value = str | bool | int | float
 
 
@@ -83,21 +84,24 @@ class Cases(Layer):
     count: str | list[str] | None = None
     decay: Decay | None = None
     population: str | None = None
-    strata: str | None = None
-    covariates: list[str] | str | None = None
+    strata: Columns | None = None
+    covariates: Columns | None = None
+    categories: Columns | None = None
 
 
 class Municipalities(Layer):
     population: str
     urban: str | None = None
-    strata: str | None = None
-    covariates: list[str] | str | None = None
+    strata: Columns | None = None
+    covariates: Columns | None = None
+    categories: Columns | None = None
 
 
 class Controls(Layer):
     year: str | None = None
     count: str | None = None
-    covariates: list[str] | str | None = None
+    covariates: Columns | None = None
+    categories: Columns | None = None
 
 
 class Test(Table):
