@@ -20,6 +20,7 @@ from geocoloc.errors import LimitError
 from geocoloc.evidence.placebos import Moved, NoPlacebos, Swapped, require_sites
 from geocoloc.evidence.scores import Scorer
 from geocoloc.grid.cover import cover_of
+from geocoloc.inference.monte_carlo import p_values_among
 
 GRADES = ["excess", "places", "features"]
 KINDS = ["moved", "swapped"]
@@ -39,9 +40,7 @@ def grade(p_background: float, p_moved: float, p_swapped: float, alpha: float) -
 
 def placebo_p_value(highest: Floats, score: float) -> float:
     """The share of the placebos, with the real inventory among them, that reach a score."""
-    if not len(highest):
-        return np.nan
-    return float(((highest >= score * (1 - TIE)).sum() + 1) / (len(highest) + 1))
+    return float(p_values_among(highest, score)) if len(highest) else np.nan
 
 
 class PlaceboTests:

@@ -17,6 +17,7 @@ from geocoloc.evidence.background import Background
 from geocoloc.evidence.footprints import Spread, UnitGrid
 from geocoloc.grid.cover import Cover
 from geocoloc.inference.max_t import deviance_scores, highest_scores
+from geocoloc.inference.monte_carlo import p_values_among
 
 _PROBES = 192
 _QUICK_PROBES = 14
@@ -121,9 +122,7 @@ class Reference(NamedTuple):
 
     def p_value(self, scores: Floats | float) -> Floats:
         """`p_background` of these scores."""
-        lower = np.searchsorted(np.sort(self.highest), np.multiply(scores, 1 - 1e-9))
-        p: Floats = (len(self.highest) - lower + 1) / (len(self.highest) + 1)
-        return p
+        return p_values_among(self.highest, scores)
 
 
 def simulate_reference(runner: Runner, scorers: list[Scorer], tree: Tree) -> Reference:

@@ -14,7 +14,12 @@ from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
-from geocoloc.inference.monte_carlo import MonteCarloTest, simulated_values
+from geocoloc.inference.monte_carlo import (
+    MonteCarloTest,
+    p_value_of,
+    p_values_among,
+    simulated_values,
+)
 
 _GROUP_CORRELATION = 0.5
 _MOST_VALUES_FOR_GROUPS = 2**27
@@ -49,7 +54,7 @@ def monte_carlo_test(
         "observed": observed,
         "expected": tally.mean,
         "ratio": ratio,
-        "p_value": (tally.reached + 1) / (runs + 1),
+        "p_value": p_value_of(tally.reached, runs),
         "p_adjusted": p_adjusted,
         "significant": significant,
         "group": group,
@@ -95,11 +100,7 @@ def adjust(
         lambda state, batch, answer: (np.hstack([state[0], answer]),),
     )
     scores = deviance_scores(observed, mean, precision)
-    lower = [
-        np.searchsorted(np.sort(each), own * (1 - TIE))
-        for each, own in zip(highest, scores, strict=True)
-    ]
-    return scores, (runs - np.array(lower) + 1) / (runs + 1)
+    return scores, np.array(list(map(p_values_among, highest, scores)))
 
 
 def _pooled(

@@ -6,7 +6,7 @@ import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.runner import Runner
-from geocoloc.engine.simulation import Engine, Selection
+from geocoloc.engine.simulation import TIE, Engine, Selection
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,21 @@ class MonteCarloTest:
     recorded: Ints
     simulated: Floats  # A row for each recorded test.
     remaining: Ints | None = None  # The candidates measured in each simulation.
+
+
+def p_value_of(reached: Ints, runs: int) -> Floats:
+    """The share of the data sets, with the real one among them, that reach the real value."""
+    return (reached + 1) / (runs + 1)
+
+
+def p_values_among(simulated: Floats, observed: Floats | float) -> Floats:
+    """The p-value of each observed value against the same simulated ones.
+
+    >>> p_values_among(np.array([1.0, 5, 3, 2]), np.array([3, 6])).tolist()
+    [0.6, 0.2]
+    """
+    lower = np.searchsorted(np.sort(simulated), np.multiply(observed, 1 - TIE))
+    return p_value_of(np.asarray(len(simulated) - lower), len(simulated))
 
 
 def _values(engine: Engine, batch: range, selection: Selection) -> Floats:

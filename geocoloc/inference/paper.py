@@ -7,7 +7,7 @@ import numpy as np
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
-from geocoloc.inference.monte_carlo import MonteCarloTest, simulated_values
+from geocoloc.inference.monte_carlo import MonteCarloTest, p_value_of, simulated_values
 
 _FIRST_ROUND = 4
 _RECORDED_IF_NONE_SURVIVE = 10
@@ -39,7 +39,7 @@ def monte_carlo_test(
         first = stop
 
     survives = tested & (reached < fatal)
-    p_value = np.where(survives, (reached + 1) / (runs + 1), np.nan)
+    p_value = np.where(survives, p_value_of(reached, runs), np.nan)
     order = np.lexsort([-exp_support, -lasted, np.nan_to_num(p_value, nan=2)])
     recorded = order[
         : min(
