@@ -39,7 +39,7 @@ class _Rest:
         whole, self._own = model.curvature, model.doses[:, -1]
         self._likelihood, self._weight = model.likelihood, whole.weight
         self._curvature = Curvature(
-            whole.field, whole.factor, whole.weight, whole.dense[:, :-1], model.ridge[:-1]
+            whole.field, whole.factor, whole.weight, whole.dense[:, :-1], model.precision[:-1]
         )
         self._model, self._term = model, np.log1p(np.expm1(model.coefficients[-1]) * self._own)
         self._predictor = model.predictor - self._term

@@ -21,7 +21,7 @@ from geocoloc.evidence.neighbourhoods import cells_of, neighbours_of
 from geocoloc.nulls.units import Units
 
 FEWEST_CELLS = 8
-_SPREADS = np.log([0.005, 3.0])  # The least and greatest standard deviation of either field.
+_DEVIATIONS = np.log([0.005, 3.0])  # The least and greatest standard deviation of either field.
 # Keeps a coefficient finite where every case, or none, is exposed. Its effect is otherwise nil.
 _WEAK = 1e-3
 _MOST_STEPS = 100
@@ -72,9 +72,9 @@ class Background:
     field: Field
     offset: Floats
     terms: Floats  # Log-linear, a column for each.
-    ridge: Floats  # The prior precision of each term and dose.
+    precision: Floats  # The prior precision of each term and dose.
     doses: Floats
-    spread: Floats  # The standard deviations of u and v.
+    deviations: Floats  # The standard deviations of u and v.
     coefficients: Floats
 
     @classmethod
@@ -108,7 +108,7 @@ class Background:
         return replace(
             self,
             doses=np.column_stack([self.doses, dose]),
-            ridge=np.append(self.ridge, _WEAK),
+            precision=np.append(self.precision, _WEAK),
             coefficients=np.append(self.coefficients, 0.0),
         )._maximised()
 
@@ -118,7 +118,7 @@ class Background:
         return replace(
             self,
             terms=np.hstack([terms / scales_of(terms), self.terms]),
-            ridge=np.r_[np.full(count, _WEAK), self.ridge],
+            precision=np.r_[np.full(count, _WEAK), self.precision],
             coefficients=np.insert(self.coefficients, self.field.size, np.zeros(count)),
         )._maximised()
 
@@ -128,30 +128,30 @@ class Background:
             self,
             offset=self.offset + np.log1p(np.expm1(log_risk) * self.doses[:, -1]),
             doses=self.doses[:, :-1],
-            ridge=self.ridge[:-1],
+            precision=self.precision[:-1],
             coefficients=self.coefficients[:-1],
         )._maximised()
 
-    def with_best_spread(self, step: float = 1.0) -> Self:
+    def with_best_variances(self, step: float = 1.0) -> Self:
         """The model at the variances that the data favour, sought in steps of about this ratio."""
         best, highest = self, -np.inf
 
-        def loss(log_spread: Floats) -> float:
+        def loss(logs: Floats) -> float:
             nonlocal best, highest
-            model = replace(best, spread=np.exp(log_spread))._maximised(0.02)
+            model = replace(best, deviations=np.exp(logs))._maximised(0.02)
             marginal = (
                 model.objective
-                - self.field.cells * log_spread.sum()
+                - self.field.cells * logs.sum()
                 - model.curvature.log_determinant() / 2
             )
             if marginal > highest:
                 best, highest = model, marginal
             return float(-marginal)
 
-        start = np.log(self.spread).clip(_SPREADS[0] + step, _SPREADS[1])
+        start = np.log(self.deviations).clip(_DEVIATIONS[0] + step, _DEVIATIONS[1])
         simplex = start - step * np.array([[0, 0], [1, 0], [0, 1]])
         options = {"initial_simplex": simplex, "xatol": 0.4, "fatol": 0.05, "maxfev": 80}
-        minimize(loss, start, method="Nelder-Mead", bounds=[_SPREADS] * 2, options=options)
+        minimize(loss, start, method="Nelder-Mead", bounds=[_DEVIATIONS] * 2, options=options)
         return best._maximised()
 
     @cached_property
@@ -179,9 +179,9 @@ class Background:
         weight, log_risks = self._moments[2], self.coefficients[self._ends[1] :]
         slopes = np.exp(log_risks) * self.doses / (1 + np.expm1(log_risks) * self.doses)
         try:
-            factor = self.field.factor(weight, self.spread)
+            factor = self.field.factor(weight, self.deviations)
             return Curvature(
-                self.field, factor, weight, np.hstack([self.terms, slopes]), self.ridge
+                self.field, factor, weight, np.hstack([self.terms, slopes]), self.precision
             )
         except np.linalg.LinAlgError:
             raise NoFit("its equations have no single solution") from None
@@ -190,7 +190,7 @@ class Background:
         """What fitting would leave of columns of noise in the counts. Their covariance is P."""
         curvature, count = self.curvature, noise.shape[1]
         totals = curvature.totals(noise)
-        totals[: self.field.size] += self.field.prior_noise(self.spread, rng, count)
+        totals[: self.field.size] += self.field.prior_noise(self.deviations, rng, count)
         absorbed = curvature.times(curvature.solve(totals))
         absorbed *= curvature.weight[:, None]
         return np.subtract(noise, absorbed, out=absorbed)
@@ -206,7 +206,7 @@ class Background:
     @cached_property
     def _penalty(self) -> Floats:
         field, dense = np.split(self.coefficients, [self.field.size])
-        return np.concatenate([self.field.penalty(self.spread, field), self.ridge * dense])
+        return np.concatenate([self.field.penalty(self.deviations, field), self.precision * dense])
 
     def _maximised(self, tolerance: float = 1e-5) -> Self:
         """Fisher scoring, halving any step that does not gain."""
@@ -232,5 +232,5 @@ class Background:
 
 def scales_of(terms: Floats) -> Floats:
     """What each column is divided by in the model."""
-    spread = terms.std(axis=0)
-    return np.where(spread > 0, spread, 1)
+    scales = terms.std(axis=0)
+    return np.where(scales > 0, scales, 1)

@@ -58,16 +58,16 @@ class Field:
         data = np.tile(np.array(values, dtype=float), len(columns))
         return sparse.csr_array((data, columns.ravel(), ends), shape=(len(columns), self.size))
 
-    def penalty(self, spread: Floats, coefficients: Floats) -> Floats:
+    def penalty(self, deviations: Floats, coefficients: Floats) -> Floats:
         """Q b, for the standard deviations of the smooth field and of the noise."""
         smooth, noise, levels = (prior @ coefficients for prior in self._priors)
-        penalty: Floats = smooth / spread[0] ** 2 + noise / spread[1] ** 2 + levels
+        penalty: Floats = smooth / deviations[0] ** 2 + noise / deviations[1] ** 2 + levels
         return penalty
 
-    def prior_noise(self, spread: Floats, rng: np.random.Generator, count: int) -> Floats:
+    def prior_noise(self, deviations: Floats, rng: np.random.Generator, count: int) -> Floats:
         """Columns whose covariance is Q."""
         noise = np.zeros((self.size, count))
-        for root, deviation in zip(self._roots, [*spread, 1], strict=True):
+        for root, deviation in zip(self._roots, [*deviations, 1], strict=True):
             noise += root.T @ rng.standard_normal((root.shape[0], count)) / deviation
         return noise
 
@@ -81,11 +81,13 @@ class Field:
         totals: Floats = self.transposed @ (self._totals @ values)
         return totals
 
-    def factor(self, weight: Floats, spread: Floats) -> Factor:
+    def factor(self, weight: Floats, deviations: Floats) -> Factor:
         """B'WB + Q for these columns."""
         by_group = np.repeat(self._totals @ weight, 6)
         values = np.bincount(self._group_entries, by_group, self.size + len(self._pattern.row))
-        for (positions, entries), deviation in zip(self._prior_entries, [*spread, 1], strict=True):
+        for (positions, entries), deviation in zip(
+            self._prior_entries, [*deviations, 1], strict=True
+        ):
             values[positions] += entries / deviation**2
         return self._pattern.factor(values)
 
@@ -94,7 +96,7 @@ class Curvature:
     """B'WB + Q for the field and some dense columns, which follow it in every vector."""
 
     def __init__(
-        self, field: Field, factor: Factor, weight: Floats, dense: Floats, ridge: Floats
+        self, field: Field, factor: Factor, weight: Floats, dense: Floats, precision: Floats
     ) -> None:
         self.field, self.factor, self.weight, self.dense = (
             field,
@@ -105,7 +107,7 @@ class Curvature:
         weighted = dense * weight[:, None]
         crossed = field.totals(weighted)
         self._reduced = factor.solve(crossed) if dense.shape[1] else crossed
-        self._schur = dense.T @ weighted + np.diag(ridge) - crossed.T @ self._reduced
+        self._schur = dense.T @ weighted + np.diag(precision) - crossed.T @ self._reduced
         self.covariance = np.linalg.inv(self._schur)  # Of the dense columns' coefficients.
 
     def log_determinant(self) -> float:

@@ -201,7 +201,9 @@ class Search:
     def _synergy(self, background: Background, model: Background, outcome: int, rule: int) -> float:
         members = [int(label) for label in self._members[rule] if label >= 0]
         return synergy_p_value(
-            replace(background, spread=model.spread), partial(self._models.dose, outcome), members
+            replace(background, deviations=model.deviations),
+            partial(self._models.dose, outcome),
+            members,
         )
 
     def _scorer(self, outcome: int) -> Scorer:

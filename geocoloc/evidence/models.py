@@ -51,11 +51,13 @@ class Models:
             start = Background.unfitted(self.units[outcome])
 
             def fit() -> State:
-                model = start.with_best_spread()
-                return model.spread, model.coefficients
+                model = start.with_best_variances()
+                return model.deviations, model.coefficients
 
-            spread, coefficients = fit() if runner is None else runner.once("Background", fit)
-            self._backgrounds[outcome] = replace(start, spread=spread, coefficients=coefficients)
+            deviations, coefficients = fit() if runner is None else runner.once("Background", fit)
+            self._backgrounds[outcome] = replace(
+                start, deviations=deviations, coefficients=coefficients
+            )
         return self._backgrounds[outcome]
 
     def periods(self, outcome: int) -> Ints:

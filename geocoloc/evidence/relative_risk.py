@@ -23,7 +23,7 @@ class RelativeRisk(NamedTuple):
 
 def with_effect(background: Background, dose: Floats) -> Background:
     """The background with a dose in it, and its variances chosen again."""
-    return background.with_dose(dose).with_best_spread(0.5)
+    return background.with_dose(dose).with_best_variances(0.5)
 
 
 def relative_risk(model: Background) -> RelativeRisk:
@@ -44,7 +44,7 @@ def relative_risk(model: Background) -> RelativeRisk:
 def _bound(model: Background, side: int) -> float:
     """Where the root of the deviance, which is nearly straight, reaches 1.96: by false position."""
     estimate = model.coefficients[-1]
-    peak = model.objective + model.ridge[-1] * estimate**2 / 2
+    peak = model.objective + model.precision[-1] * estimate**2 / 2
     inner, outer = (0.0, 0.0), None
     step = min(_Z * np.sqrt(model.curvature.covariance[-1, -1]), 2.0)
     for _ in range(12):

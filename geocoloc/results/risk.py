@@ -146,7 +146,9 @@ def _variances(background: Background, shares: sparse.csr_array) -> Floats:
         else:
             noise = rng.standard_normal((rows, _SOLVED_TOGETHER))
             totals = curvature.totals(np.sqrt(curvature.weight)[:, None] * noise)
-            totals[:size] += background.field.prior_noise(background.spread, rng, _SOLVED_TOGETHER)
+            totals[:size] += background.field.prior_noise(
+                background.deviations, rng, _SOLVED_TOGETHER
+            )
             errors = shares @ curvature.times(curvature.solve(totals))
             variance += (errors**2).sum(axis=1) / _MOST_SOLVES
     return variance

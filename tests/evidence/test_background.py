@@ -25,10 +25,10 @@ class Twin:
             units.expected / (1 if self.poisson else units.people - units.expected)
         )
 
-    def fit(self, spread, shift=0):
+    def fit(self, deviations, shift=0):
         """The penalised log-likelihood, Laplace's marginal one, the mean and P."""
-        prior = np.diag(np.r_[np.zeros(ROWS), np.full(ROWS, spread[1] ** -2), 1e-6, 1e-6, 1e-6])
-        prior[:ROWS, :ROWS] = self.smooth / spread[0] ** 2
+        prior = np.diag(np.r_[np.zeros(ROWS), np.full(ROWS, deviations[1] ** -2), 1e-6, 1e-6, 1e-6])
+        prior[:ROWS, :ROWS] = self.smooth / deviations[0] ** 2
         cases, people, b = self.units.cases, self.units.people, np.zeros(len(prior))
         for _ in range(9):
             eta = self.offset + shift + self.design @ b
@@ -51,12 +51,12 @@ class Twin:
             np.diag(weight) - weighted @ np.linalg.solve(curvature, weighted.T),
         )
 
-    def profile(self, spread, dose, risk):
-        return self.fit(spread, np.log1p((risk - 1) * dose))[0]
+    def profile(self, deviations, dose, risk):
+        return self.fit(deviations, np.log1p((risk - 1) * dose))[0]
 
-    def best(self, spread, dose):
+    def best(self, deviations, dose):
         found = optimize.minimize_scalar(
-            lambda risk: -self.profile(spread, dose, risk),
+            lambda risk: -self.profile(deviations, dose, risk),
             bounds=(0.5, 20),
             options={"xatol": 1e-3},
         )
@@ -91,7 +91,7 @@ def fitted(request):
         np.arange(ROWS),
         np.zeros(ROWS),
     )
-    return Background.unfitted(units).with_best_spread(), Twin(units)
+    return Background.unfitted(units).with_best_variances(), Twin(units)
 
 
 def test_the_variances_maximise_the_marginal_likelihood(fitted):
@@ -102,8 +102,8 @@ def test_the_variances_maximise_the_marginal_likelihood(fitted):
         method="Nelder-Mead",
         options={"fatol": 0.01, "xatol": 0.05},
     )
-    assert twin.fit(model.spread)[1] > -best.fun - 0.2
-    np.testing.assert_allclose(model.mean, twin.fit(model.spread)[2], rtol=2e-3)
+    assert twin.fit(model.deviations)[1] > -best.fun - 0.2
+    np.testing.assert_allclose(model.mean, twin.fit(model.deviations)[2], rtol=2e-3)
 
 
 def test_exact_variances_and_simulated_residuals_have_the_covariance_p(fitted):
@@ -112,7 +112,7 @@ def test_exact_variances_and_simulated_residuals_have_the_covariance_p(fitted):
     exposures = np.column_stack(
         [bump(twin.units.xy, middle) for middle in rng.uniform(0, 10, (5, 2))]
     )
-    expected = np.diag(exposures.T @ twin.fit(model.spread)[3] @ exposures)
+    expected = np.diag(exposures.T @ twin.fit(model.deviations)[3] @ exposures)
     np.testing.assert_allclose(model.curvature.variance(exposures), expected, rtol=2e-3)
     noise = model.likelihood.draw(model.mean, rng, 8000) - model.mean[:, None]
     simulated = (exposures.T @ model.residuals(noise, rng)).var(axis=1)
@@ -122,10 +122,13 @@ def test_exact_variances_and_simulated_residuals_have_the_covariance_p(fitted):
 def test_the_interval_is_where_the_profile_likelihood_falls_by_1_92(fitted):
     model, twin = fitted
     dose = bump(twin.units.xy, [3, 3])
-    found, (estimate, peak) = relative_risk(model.with_dose(dose)), twin.best(model.spread, dose)
+    found, (estimate, peak) = (
+        relative_risk(model.with_dose(dose)),
+        twin.best(model.deviations, dose),
+    )
     assert found.relative_risk == pytest.approx(estimate, rel=5e-3)
     for bound in (found.risk_low, found.risk_high):
-        assert peak - twin.profile(model.spread, dose, bound) == pytest.approx(1.92, abs=0.02)
+        assert peak - twin.profile(model.deviations, dose, bound) == pytest.approx(1.92, abs=0.02)
     risk = 1 + (estimate - 1) * dose
     assert found.excess_cases == pytest.approx(twin.units.cases @ ((risk - 1) / risk), rel=0.01)
 
@@ -134,7 +137,7 @@ def test_rivals_fit_as_they_would_if_each_were_fitted_afresh(fitted):
     model, twin = fitted
     doses = [bump(twin.units.xy, middle) for middle in ([3, 3], [3.4, 3], [3, 2.2], [9, 9])]
     fits, risks = fits_in_place(model.with_dose(doses[0]), doses.__getitem__, np.arange(4))
-    exact_risks, peaks = np.transpose([twin.best(model.spread, dose) for dose in doses[:3]])
+    exact_risks, peaks = np.transpose([twin.best(model.deviations, dose) for dose in doses[:3]])
     np.testing.assert_allclose(fits[:3] - fits[0], 2 * (peaks - peaks[0]), atol=0.5)
     np.testing.assert_allclose(risks[:3], exact_risks, rtol=0.1)
     assert fits[3] == -np.inf
