@@ -48,7 +48,7 @@ def distance_bands(
     places = shapely.points(models.units[outcome].xy)
     away, theirs = np.full(len(places), np.inf), periods_of(sources)
     for period in np.unique(theirs):
-        rows = models.periods(outcome) == period
+        rows = models.units[outcome].period == period
         tree = shapely.STRtree(geometry_of(sources)[theirs == period])
         away[rows] = tree.query_nearest(places[rows], return_distance=True, all_matches=False)[1]
     texts = ["0", *(distance_text(edge, planar=planar) for edge in outer)]

@@ -49,6 +49,7 @@ class UnitGrid(NamedTuple):
         if engine.cases.footprints is None:
             records = engine.cases.shapes.records[units.buffer_of]
             records["x"], records["y"] = units.xy.T
+            records["period"] = units.period
             cover, _, scale = footprints_of(
                 engine.cases.shapes._replace(records=records), engine.spacing
             )[1]

@@ -60,12 +60,6 @@ class Models:
             )
         return self._backgrounds[outcome]
 
-    def periods(self, outcome: int) -> Ints:
-        """Each unit's period: under a lag, it meets only the sources of that one."""
-        assert self.engine.cases is not None
-        periods: Ints = self.engine.cases.null.cases.period[self.units[outcome].buffer_of]
-        return periods
-
     def dose(self, outcome: int, rule: Sequence[int] | Ints, power: float = 1.0) -> Floats:
         """Each unit's exposure where its people live: at the place itself, or inside the area."""
         if outcome not in self._exposures:
@@ -76,6 +70,6 @@ class Models:
                 else quadrature_in(units.areas, sources)
             )
             self._exposures[outcome] = ExposureTable(
-                sources, self.engine.candidates.features, points, self.periods(outcome)
+                sources, self.engine.candidates.features, points, units.period
             )
         return self._exposures[outcome].mean([label for label in rule if label >= 0], power)

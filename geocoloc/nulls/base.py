@@ -74,6 +74,7 @@ class FittedNull(ABC):
                     people / len(places),
                     people,
                     self.strata[case],
+                    self.cases.period[case],
                     covariates,
                     xy,
                     case,

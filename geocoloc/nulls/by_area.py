@@ -144,6 +144,7 @@ class _Multinomial(base.FittedNull):
                     expected[row],
                     poisson,
                     self.strata[row],
+                    self.cases.period[row],
                     terms,
                     xy[row],
                     row,

@@ -209,6 +209,7 @@ class _Relabelled(base.FittedNull):
                     expected,
                     np.where(matched, np.inf, people),
                     pool,
+                    self.cases.period[case],
                     terms,
                     self.xy[self.person[member]],
                     case,

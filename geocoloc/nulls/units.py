@@ -18,6 +18,7 @@ class Units(NamedTuple):
     expected: Floats
     people: Floats  # Of whom `cases` are ill. Infinite where the count is Poisson.
     stratum: Ints
+    period: Ints  # Under a lag, a row meets only the sources of this one.
     covariates: Floats  # A column for each term.
     xy: Floats
     buffer_of: Ints  # The row of the cases whose buffer it has.

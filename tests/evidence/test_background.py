@@ -86,6 +86,7 @@ def fitted(request):
         expected,
         people,
         np.arange(ROWS) % 2,
+        np.zeros(ROWS, int),
         poverty,
         xy,
         np.arange(ROWS),
@@ -147,7 +148,9 @@ def test_people_are_cut_into_cells_of_equal_expected_count():
     xy = np.random.default_rng(0).lognormal(size=(6400, 2))
     ones = np.ones(6400)
     cell, centres = cells_of(
-        Units(1.0 * (np.arange(6400) < 64), ones / 100, ones, 0 * ones, xy[:, :0], xy, ones)
+        Units(
+            1.0 * (np.arange(6400) < 64), ones / 100, ones, 0 * ones, 0 * ones, xy[:, :0], xy, ones
+        )
     )
     assert np.bincount(cell).tolist() == [100] * 64
     np.testing.assert_allclose(centres[5], xy[cell == 5].mean(axis=0))
