@@ -14,8 +14,9 @@ from geocoloc.engine.runner import running
 from geocoloc.errors import InputError
 from geocoloc.evidence import bands, relative_risk
 from geocoloc.evidence.background import NoFit
-from geocoloc.evidence.findings import Search
+from geocoloc.evidence.describing import alternatives
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.search import Choice, Search
 from geocoloc.reading.names import joined
 from geocoloc.results.evidence_tables import with_rows
 from geocoloc.results.record import Rule, RunRecord
@@ -93,7 +94,8 @@ class Effects(NamedTuple):
                 _needing_a_background(),
                 running(models.engine, jobs=None, client=None, progress=False) as runner,
             ):
-                listed = with_rows(Search(runner, models).alternatives(rule, self.outcome), row_of)
+                listed = alternatives(Search(runner, models), Choice(rule, self.outcome), [])
+            listed = with_rows(listed, row_of)
         shown = run.table.loc[listed["row"], ["antecedent", "consequent", "size", "p_adjusted"]]
         return shown.reset_index(drop=True).join(
             listed[["relative_risk", "deviance"]].reset_index(drop=True)

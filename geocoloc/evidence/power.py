@@ -16,8 +16,9 @@ from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import Engine, Selection, Stream, stream
 from geocoloc.errors import InputError, listing
 from geocoloc.evidence.background import NoFit
-from geocoloc.evidence.findings import Search
+from geocoloc.evidence.grading import grade_alone
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.search import Choice, Search
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.inference.design import Design, family_of
 from geocoloc.inference.max_t import adjust, take_tally
@@ -126,7 +127,7 @@ def _grade(running: Running, study: Engine, rule: int, outcome: int) -> int:
     """The grade that a significant rule earns in a planted study, as its first finding."""
     try:
         with gathering(quiet=True), running(study) as runner:
-            return Search(runner, Models(study)).grade(rule, outcome)
+            return grade_alone(Search(runner, Models(study)), Choice(rule, outcome))
     except NoFit:
         return 0
 

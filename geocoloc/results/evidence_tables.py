@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from geocoloc.core.arrays import Ints
 from geocoloc.evidence.findings import Finding
-from geocoloc.evidence.grades import GRADES
+from geocoloc.evidence.grading import GRADES
 from geocoloc.evidence.relative_risk import RelativeRisk
 
 COLUMNS = [
@@ -47,26 +47,25 @@ def evidence_tables(
 ) -> Evidence:
     """The tables of some findings. `row_of` has the row of each candidate and outcome, or −1."""
     rows, alternatives, placebos, places, bands = [], [], [], [], []
-    for number, finding in enumerate(findings):
-        row = int(row_of[finding.rule, finding.outcome])
+    for number, (choice, tests, description) in enumerate(findings):
+        row = int(row_of[choice.rule, choice.outcome])
         values = {
             **table.loc[row, ["antecedent", "consequent", "p_adjusted"]],
-            "evidence": GRADES[finding.grade],
-            **finding.size._asdict(),
-            **finding.p_values,
+            "evidence": GRADES[0],
             "row": row,
-            "score": finding.score,
         }
-        if finding.alternatives is not None and finding.places is not None:
-            listed = with_rows(finding.alternatives, row_of[:, finding.outcome])
-            values |= {"alternatives": len(listed) - 1, "places": len(finding.places)}
+        if tests is not None:
+            values |= {"evidence": GRADES[tests.grade], "score": tests.score, **tests.p_values}
+            placebos += [
+                (number, kind, score) for kind, scores in tests.placebos.items() for score in scores
+            ]
+        if description is not None:
+            listed = with_rows(description.alternatives, row_of[:, choice.outcome])
+            values |= description.size._asdict() | description.p_values
+            values |= {"alternatives": len(listed) - 1, "places": len(description.places)}
             alternatives += listed.assign(finding=number).to_dict("records")
-            places += finding.places.assign(finding=number).to_dict("records")
-        if finding.bands is not None:
-            bands.append(finding.bands.assign(finding=number))
-        placebos += [
-            (number, kind, score) for kind, scores in finding.placebos.items() for score in scores
-        ]
+            places += description.places.assign(finding=number).to_dict("records")
+            bands.append(description.bands.assign(finding=number))
         rows.append(values)
     patches = _typed(
         places,

@@ -5,7 +5,8 @@ import shapely
 import geocoloc as gcl
 from geocoloc.engine.candidates import every_candidate
 from geocoloc.evidence.footprints import UnitGrid
-from geocoloc.evidence.grades import grade, placebo_p_value
+from geocoloc.evidence.grading import grade
+from geocoloc.evidence.placebo_tests import placebo_p_value
 from geocoloc.evidence.placebos import Moved, Swapped
 from geocoloc.evidence.scores import Scorer
 from geocoloc.grid.cover import cover_of

@@ -1,4 +1,4 @@
-"""The grades of evidence, and the placebo tests that earn them."""
+"""The placebo tests: how high the rules of invented inventories score."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -22,20 +22,12 @@ from geocoloc.evidence.scores import Scorer
 from geocoloc.grid.cover import cover_of
 from geocoloc.inference.monte_carlo import p_values_among
 
-GRADES = ["excess", "places", "features"]
 KINDS = ["moved", "swapped"]
 _BATCH = 3
 # Listing the combinations that occur costs more than carrying this many times as many.
 _WORTH_LISTING = 20
 
 Family = tuple[Candidates, Tree]
-
-
-def grade(p_background: float, p_moved: float, p_swapped: float, alpha: float) -> int:
-    """The place among `GRADES` that a significant rule earns. An empty p-value earns nothing."""
-    if not (p_background <= alpha and p_moved <= alpha):
-        return 0
-    return 2 if p_swapped <= alpha else 1
 
 
 def placebo_p_value(highest: Floats, score: float) -> float:
