@@ -11,6 +11,7 @@ from geocoloc.core.arrays import Floats, Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural, suggestion
 from geocoloc.reading.origin import name_of, origin, rows_text
+from geocoloc.reading.understood import understood
 
 Where = Mapping[str, object]
 
@@ -124,6 +125,7 @@ def flags(table: pd.DataFrame, column: str) -> Floats:
             f"{words[unknown][0]!r} is neither yes nor no. Use yes/no, true/false, 1/0 or "
             "urban/rural, or name the column as `strata`."
         )
+    understood(table, column, "urban", f"{(values == 1).sum():,} yes, {(values == 0).sum():,} no")
     return values
 
 

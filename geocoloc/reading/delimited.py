@@ -18,7 +18,42 @@ def find_separator(head: str) -> str:
     unquoted = re.sub(r'"[^"]*"', "q", head)
     lines = [line for line in unquoted.splitlines()[:200] if line.strip()]
     holding = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
-    return max(holding, key=lambda mark: holding[mark] - (mark == ",") * _titles(lines, holding))
+    best = max(holding, key=lambda mark: holding[mark] - (mark == ",") * _titles(lines, holding))
+    return " " if _is_spaced(lines, best) else best
+
+
+def _is_spaced(lines: list[str], rival: str) -> bool:
+    """Whether spaces cut the lines evenly, and any other mark is a decimal comma or is rare."""
+    widths = [len(line.split()) for line in lines]
+    width = Counter(widths).most_common(1)[0][0] if lines else 0
+    if width < 2 or len(lines) < 2 or widths.count(width) < 0.6 * len(lines):
+        return False
+    # R leaves the column of row names without a heading.
+    top = 0 if widths[0] == width - 1 > 1 else widths.index(width)
+    if rival in lines[top] or re.search(r"\(\(|(?i:point|linestring) ?z?m? ?\(", lines[-1]):
+        return False
+    marked = [line for line in lines[top:] if re.search(rf"(?<!\d){re.escape(rival)}", line)]
+    return top < len(lines) - 1 and not marked and (rival == "," or rival not in lines[-1])
+
+
+def split_at_spaces(line: str) -> Row:
+    """The cells of a line, which runs of spaces or tabs divide unless they are quoted."""
+    return [quoted or plain for quoted, plain in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
+
+
+def _spaced_rows(text: str, name: str) -> list[Row]:
+    rows = list(map(split_at_spaces, text.splitlines()))
+    width = Counter(map(len, filter(None, rows))).most_common(1)[0][0]
+    if len(rows[0]) == width - 1 and text.startswith('"'):
+        rows[0].insert(0, "")
+    top = next(n for n, row in enumerate(rows) if len(row) == width)
+    for n, row in enumerate(rows):
+        if row and len(row) != width and (n > top or len(row) == width - 1):
+            raise InputError(
+                f"{name}, line {n + 1}: {len(row)} cells, where other lines have {width}. With "
+                "spaces between cells, quote any that holds a space, and write NA for a blank."
+            )
+    return [[" ".join(row)] if n < top else row for n, row in enumerate(rows)]
 
 
 def _titles(lines: list[str], holding: dict[str, int]) -> int:
@@ -31,6 +66,9 @@ def _titles(lines: list[str], holding: dict[str, int]) -> int:
 
 def split_rows(text: str, separator: str, name: str) -> Iterator[Row]:
     """The cells of each row. A quotation mark that is a whole cell comes back as `DITTO`."""
+    if separator == " ":
+        yield from _spaced_rows(text, name)
+        return
     csv.field_size_limit(2**31 - 1)  # A cell may hold a large polygon.
     mark = re.escape(separator)
     # Spaces round a quoted cell are common in typed files, and a strict reader trips on them.

@@ -1,10 +1,12 @@
 """Finding local files, within the size limits. Nothing here or behind it opens a URL."""
 
+import gzip
 import hashlib
 import os
 import re
 import shutil
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
@@ -15,8 +17,11 @@ from geocoloc.errors import InputError, listing, suggestion
 
 PathLike = str | os.PathLike[str]
 
+RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".cdf", ".asc")
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi|[/\\]{2}", re.IGNORECASE)
 _READABLE_IN_ZIP = {".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".psv", ".xlsx", ".parquet"}
+# These also lie beside data, as a read-me or as part of a shapefile.
+_READABLE_ALONE = {".dta", ".dbf", ".txt", ".tab", ".dat"}
 _WITH_LAYERS = {".gpkg", ".xlsx", ".gdb", ""}
 _SMALLER = "Save only the rows and columns that the study needs."
 
@@ -61,8 +66,10 @@ def companions(file: Path) -> dict[str, Path]:
     if file.is_dir():
         parts = (each for each in sorted(file.iterdir()) if each.is_file())
         return {part.name.lower(): part for part in parts if part.suffix != ".lock"}
-    if file.suffix.lower() in (".tif", ".tiff"):
+    if file.suffix.lower() in RASTER_SUFFIXES:
         sidecars = {end: file.with_name(file.name + end) for end in (".aux.xml", ".msk")}
+        if file.suffix.lower() == ".asc":
+            sidecars[".prj"] = file.with_suffix(".prj")
         return {file.suffix.lower(): file} | {
             end: sidecar for end, sidecar in sidecars.items() if sidecar.is_file()
         }
@@ -139,6 +146,11 @@ def unzipped(file: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
             for path in members.values():
                 if path.suffix.lower() == ".gdbtable":  # Its folder may be the archive itself.
                     sets[str(path.parent) if path.parent.name else file.stem] = path.parent
+            sets = sets or {
+                name: path
+                for name, path in members.items()
+                if path.suffix.lower() in _READABLE_ALONE
+            }
             names = list(sets)
             holds_layers = len(names) == 1 and sets[names[0]].suffix.lower() in _WITH_LAYERS
             name = pick_layer(file.name, names, None if holds_layers else layer, "files")
@@ -160,3 +172,25 @@ def unzipped(file: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
                 with archive.open(member) as source, target.open("wb") as extracted:
                     shutil.copyfileobj(source, extracted)
         yield copy, layer if holds_layers else None
+
+
+@contextmanager
+def gunzipped(file: Path) -> Iterator[Path]:
+    """The file inside a .gz. That states no size that can be trusted, so it is measured."""
+    name = file.stem if Path(file.stem).suffix else f"{file.stem}.txt"
+    with TemporaryDirectory() as folder:
+        inner = Path(folder, name)
+        try:
+            with gzip.open(file) as source, inner.open("wb") as extracted:
+                while piece := source.read(2**20):
+                    size = extracted.tell() + len(piece)
+                    limits.UNZIPPED_BYTES.check(size, f"{file.name} unzips to over", _SMALLER)
+                    extracted.write(piece)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(
+                f"{file.name} is damaged or not really a .gz file ({error}). Save or download it "
+                "again."
+            ) from None
+        if inner.suffix.lower() in (".gz", ".zip"):
+            raise InputError(f"{file.name} holds another archive. Unpack it first.")
+        yield inner

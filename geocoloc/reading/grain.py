@@ -92,7 +92,7 @@ def total_rows(
     known to divide it.
     """
     totals, values = np.zeros(len(table), dtype=bool), measures.stacked()
-    if np.bincount(unit).max() < 3:
+    if np.bincount(unit).max() < 2:
         return totals
     real = totals.copy() if real is None else real
     levels = dimensions(table, unit, measures, named)
@@ -111,11 +111,12 @@ def total_rows(
             shown = listing(names[each] for each in np.unique(level[found]))
             reason = f"whose {listing(columns)} is {shown}, as they add up other rows"
             note_rows(table, np.isin(np.arange(len(table)), rows[found]), "left out", reason)
-    rows = np.flatnonzero(~totals)
-    largest = np.isin(np.arange(len(table)), rows[_largest_is_sum(unit[rows], values[rows])])
-    if not (largest & real).any():
-        note_rows(table, largest, "left out", "that add up the other rows of their place")
-        totals |= largest
+    for cell in [unit] + [group_numbers(unit, levels[c]) for c in named if c in levels]:
+        rows = np.flatnonzero(~totals)
+        largest = np.isin(np.arange(len(table)), rows[_largest_is_sum(cell[rows], values[rows])])
+        if not (largest & real).any():
+            note_rows(table, largest, "left out", "that add up the other rows of their place")
+            totals |= largest
     return totals
 
 
@@ -129,7 +130,7 @@ def _bits(total: Floats, parts: Floats) -> float:
         each = np.column_stack([total[:, measure], summed[:, measure]])
         # An area's whole population may stand on each of its rows, and then says nothing.
         repeats = ((parts[..., measure] == each[:, :1]) | (parts[..., measure] == 0)).all(axis=1)
-        if not is_count and repeats.all():
+        if not is_count and repeats.all() and not np.isnan(total[:, 0]).all():
             continue
         each = each[(each >= 0).all(axis=1) & each.any(axis=1)]
         stated, added = (each if is_count else np.unique(each, axis=0)).T
@@ -155,13 +156,13 @@ def _total_levels(
     shared = np.bincount(group)[group] > 1
     # Subtotals are smaller, and once they are gone a total is the sum of all the rest.
     for whole in np.argsort(np.bincount(level, np.nan_to_num(values).sum(axis=1)), kind="stable"):
-        groups = np.unique(group[(level == whole) & shared])[:_MOST_GROUPS]
-        if whole in real or not len(groups):
+        if whole in real or re.fullmatch(r"(19|20)\d\d", names[whole]):
             continue
+        groups = np.unique(group[(level == whole) & shared])[:_MOST_GROUPS]
         rows = np.isin(group, groups)
         cells = np.zeros((len(groups), len(names), 2))
         np.add.at(cells, (np.searchsorted(groups, group[rows]), level[rows]), values[rows])
-        others = [each for each in kept if each != whole and each in level[rows]]
+        others = sorted((set(level[rows].tolist()) & set(kept)) - {whole})
         if parts := _parts_of(whole, others, cells, names):
             kept.remove(whole)
             has_parts = np.isin(group, group[np.isin(level, parts)])

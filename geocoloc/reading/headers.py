@@ -2,6 +2,8 @@
 
 import re
 
+from geocoloc.reading.numbers import unsigned
+
 Row = list[str]
 
 SEARCH_ROWS = 40
@@ -13,7 +15,8 @@ _MISSING = re.compile(
 
 
 def _is_word(cell: str) -> bool:
-    return not (NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell)) or cell in ("x", "X")
+    is_number = NUMERIC.fullmatch(cell) or unsigned(cell)[1]
+    return not (is_number or _MISSING.fullmatch(cell)) or cell in ("x", "X")
 
 
 def _filled(row: Row) -> list[str]:

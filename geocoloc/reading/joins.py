@@ -8,41 +8,50 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.notes import note
+from geocoloc.core.arrays import Floats
+from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.reading.columns import find_column, heading_key, labels, optional_column
+from geocoloc.reading.dates import years_in
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
+from geocoloc.reading.keys import kind_of_area, matched, pattern_of
+from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, with_origin
+from geocoloc.reading.understood import understood
 
-# What the US Census Bureau (GEO_ID) and Statistics Canada (DGUID) put before an area's code.
-_LEVEL = r"^(?:\d{3}[0-9a-z]{4}us|20\d\d[as]\d{4})(?=\w)"
-_ZEROS = r"^0+(?=\d+(?:\.\d+)?$)|(?<=\d)\.0+$"
+_YEAR = re.compile(r"year|^yr|yr$|annee|vintage|^time|date|diagnos")
+_Keys = tuple[pd.Series, pd.Series]  # The table's, then the sites'.
+
+
+def join_columns(join: str | Sequence[str] | None) -> list[str]:
+    """The user's `join` as a pair."""
+    names = [join, join] if isinstance(join, str) else list(join or [])
+    if len(names) != 2:
+        raise InputError("`locations` needs `join`: the column that links the files, or a pair.")
+    return names
 
 
 def join_places(
     table: pd.DataFrame, sites: gpd.GeoDataFrame, join: str | Sequence[str] | None, *, carry: bool
 ) -> gpd.GeoDataFrame:
     """The rows that have a site, each with its place and, if `carry`, the site's other columns."""
-    names = [join, join] if isinstance(join, str) else list(join or [])
-    if len(names) != 2:
-        raise InputError("`locations` needs `join`: the column that links the files, or a pair.")
-    column, site_column = find_column(table, names[0], "join"), find_column(sites, names[1], "join")
-    keys, site_keys = _matching_keys(table, column, sites, site_column)
-    rows = _current_rows(sites, site_keys)
-    places = _places(table, keys, sites, rows)
+    name, site_name = join_columns(join)
+    # An agency's column may be called by its own heading, which its reader has replaced.
+    ours = origin(table).get("renamed", {}).get(heading_key(name))
+    column = ours if ours in table else find_column(table, name, "join")
+    site_column = find_column(sites, site_name, "join")
+    plain = matching_keys(table, column, sites, site_column)
+    for_places, for_columns = _of_their_years(table, sites, plain)
+    keys, site_keys = for_places
+    places = _places(table, keys, sites, _current_rows(sites, site_keys))
     place = keys.map(places)
     found = place.notna().to_numpy()
-    if not found.any():
-        raise InputError(
-            f"{name_of(table)} has only rows with no place in {name_of(sites)}: its {column!r} has "
-            f"the form {_form(keys)}, and their {site_column!r} the form {_form(site_keys)}. "
-            "Check `join`."
-        )
     geometry = np.where(found, place.to_numpy(dtype=object), None)
     layer = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometry, crs=sites.crs))
+    others = pd.DataFrame()
     if carry:
-        others = _site_columns(table, sites.drop(columns=site_column), rows[rows["key"].isin(keys)])
-        layer = layer.assign(**{name: keys.map(others[name]).to_numpy() for name in others})
+        own, rows = for_columns[0], _current_rows(sites, for_columns[1])
+        others = _site_columns(table, sites.drop(columns=site_column), rows[rows["key"].isin(own)])
+        layer = layer.assign(**{name: own.map(others[name]).to_numpy() for name in others})
     layer.attrs = table.attrs
     unused = places[~places.index.isin(keys)]
     if carry and (areas := int((shapely.get_dimensions(unused.to_numpy()) == 2).sum())):
@@ -57,48 +66,100 @@ def join_places(
         "matched": int(found.sum()),
         "places": len(places),
         "used": len(places) - len(unused),
+        "carried": list(others),
     }
-    return leave_out(with_origin(layer, join=facts), ~found, f"with no place in {name_of(sites)}")
+    reason = f"with no place in {name_of(sites)} for their {column!r}"
+    return leave_out(with_origin(layer, join=facts), ~found, reason)
 
 
-def _matching_keys(
-    table: pd.DataFrame, column: str, sites: pd.DataFrame, site_column: str
-) -> tuple[pd.Series, pd.Series]:
-    """Both sides' keys, stripped of no more than it takes to match the most rows."""
-    written = [
-        pd.Series(labels(side, name, fold_case=True), dtype=object)
-        for side, name in ((table, column), (sites, site_column))
-    ]
-    bare = [keys.str.replace(_LEVEL, "", regex=True) for keys in written]
-    spellings = [
-        spelling
-        for pair in (written, bare)
-        for spelling in (pair, [keys.str.replace(_ZEROS, "", regex=True) for keys in pair])
-    ]
-    matches = [(keys.isin(site_keys) & (keys != "")).sum() for keys, site_keys in spellings]
-    best = int(np.argmax(matches))
-    if best >= 2:
-        levels = [set(keys.str.extract(f"({_LEVEL})")[0].dropna().str[:3]) for keys in written]
-        merged = any(a.nunique() > b.nunique() for a, b in zip(written, bare, strict=True))
-        if merged or (all(levels) and not levels[0] & levels[1] and _is_us(written[0])):
-            raise InputError(
-                f"{name_of(table)} and {name_of(sites)}: the census prefixes in {column!r} show "
-                "different kinds of area under one code. Keep one kind, with `where`."
-            )
+def matching_keys(
+    table: pd.DataFrame, column: str, sites: gpd.GeoDataFrame, site_column: str
+) -> _Keys:
+    """The site's key that each row means, or "", and the sites' own keys."""
+    written, site_keys = (
+        labels(side, name, fold_case=True) for side, name in ((table, column), (sites, site_column))
+    )
+    pairs = pd.DataFrame({"own": written, "key": matched(written, site_keys)})
+    distinct = pairs[pairs["key"] != ""].drop_duplicates()
+    own, theirs = (distinct[side].map(kind_of_area) for side in ("own", "key"))
+    # US prefixes begin with the kind of area. Canadian ones begin with the year.
+    other_kind = (own.str.len() == 3) & (theirs != "") & (own != theirs)
+    merged = own[(own != "") & ~other_kind].groupby(distinct["key"]).nunique() > 1
+    if merged.any() or (len(distinct) and other_kind.all()):
+        raise InputError(
+            f"{name_of(table)} and {name_of(sites)}: the census prefixes in {column!r} show "
+            "different kinds of area under one code. Keep one kind, with `where`."
+        )
+    keys = pairs["key"].mask(pairs["own"].isin(distinct["own"][other_kind]), "")
+    if not len(distinct):
+        raise InputError(
+            f"{name_of(table)} has only rows with no place in {name_of(sites)}: its {column!r} has "
+            f"the form {pattern_of(written)}, and their {site_column!r} the form "
+            f"{pattern_of(site_keys)}. Check `join`."
+        )
+    if ((own != theirs) & ~other_kind).any():
         note(f"{name_of(table)}: matched {column!r} without the census prefix.")
-    keys, site_keys = spellings[best]
-    return keys, site_keys
+    how = f"{plural(keys[keys != ''].nunique(), 'key')} found in {name_of(sites)}"
+    if len(lost := pd.unique(labels(table, column)[(keys == "").to_numpy()])):
+        # An area's code is public. An address or a record number could identify a case.
+        of_areas = (shapely.get_dimensions(geometry_of(sites)) != 0).all()
+        shown = listing(lost, most=5) if of_areas else f"of the form {pattern_of(lost)}"
+        how += f"; {len(lost):,} not: {shown}"
+    understood(table, column, "join", how)
+    return keys.astype(object), pd.Series(site_keys, dtype=object)
 
 
-def _is_us(keys: pd.Series) -> bool:
-    """US prefixes begin with the kind of area. Canadian ones begin with the year."""
-    return bool((keys.str[7:9] == "us").any())
+def year_column(table: pd.DataFrame, likely: str = "") -> tuple[str, Floats] | None:
+    """The one column that holds years by its heading and its values, and those years."""
+    found = []
+    for column in table:
+        if _YEAR.search(heading_key(column)) and "filed" not in heading_key(column):
+            with gathering(quiet=True):
+                years = years_in(table, column)
+            found += [(column, years)] * bool(np.isfinite(years).mean() > 0.9)
+    found = [each for each in found if heading_key(each[0]) == heading_key(likely)] or found
+    return found[0] if len(found) == 1 else None
 
 
-def _form(keys: pd.Series) -> str:
-    """The commonest pattern of digits and letters. A key itself could identify a case."""
-    forms = keys.head(1000).map(lambda key: re.sub(r"[^\W\d]", "A", re.sub(r"\d", "9", key)))
-    return repr(forms.mode()[0])
+def _of_their_years(
+    table: pd.DataFrame, sites: gpd.GeoDataFrame, plain: _Keys
+) -> tuple[_Keys, _Keys]:
+    """The keys for places and for columns. Where sites come once a year, they hold the year too.
+
+    A code may have gone to another area in between. A point that moves is still one facility.
+    """
+    keys, site_keys = plain
+    if site_keys.is_unique or (of_sites := year_column(sites)) is None:
+        return plain, plain
+    editions = pd.DataFrame({"key": site_keys, "edition": of_sites[1]}).dropna().drop_duplicates()
+    several = editions.groupby("key").size() > 1
+    own = year_column(table, of_sites[0])
+    years = np.full(len(table), np.nan) if own is None else own[1]
+    # The parts of one area may have a year too, such as that of their annexation.
+    if several.mean() <= 0.5 and not (several.any() and np.isin(years, of_sites[1]).all()):
+        return plain, plain
+    wanted = pd.DataFrame({"key": keys, "year": np.nan_to_num(years, nan=9999)})
+    choices = wanted.drop_duplicates().merge(editions)
+    gap = choices["year"] - choices["edition"]
+    choices = choices.iloc[np.lexsort([gap.abs(), gap < 0])].drop_duplicates(["key", "year"])
+    edition = wanted.merge(choices, how="left")["edition"]
+    in_use = site_keys.where(np.isin(of_sites[1], edition), "")
+    dated = (
+        keys + edition.map("\n{:.0f}".format),
+        (in_use + pd.Series(of_sites[1]).map("\n{:.0f}".format)).where(in_use != "", ""),
+    )
+    shapes = pd.Series(sites.geometry.to_wkb().to_numpy()).groupby(site_keys).nunique()
+    reshaped = (shapely.get_dimensions(geometry_of(sites)) > 0).any() and (shapes > 1).any()
+    if own is None and reshaped:
+        note(
+            f"{name_of(sites)} has shapes of different years, in {of_sites[0]!r}, and the latest "
+            f"are used. For each row to take its own, give {name_of(table)} that column too."
+        )
+    elif own is not None:
+        other = (edition.notna() & (edition != years)).to_numpy()
+        reason = f"of a year that {name_of(sites)} lacks"
+        note_rows(table, other, "used the year before, or else the first, for", reason)
+    return dated if reshaped else plain, plain if own is None else dated
 
 
 def _current_rows(sites: gpd.GeoDataFrame, keys: pd.Series) -> pd.DataFrame:

@@ -9,23 +9,35 @@ import pandas as pd
 from geocoloc.core.crs import CRSLike, crs_name, is_planar, parse_crs
 from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, require_choice
-from geocoloc.reading import tables, vectors, weather
+from geocoloc.reading import satscan, weather
 from geocoloc.reading.agencies import eccc, eprtr, nei, noaa, npri, tri
 from geocoloc.reading.columns import Where, optional_column, select
 from geocoloc.reading.coordinates import locate
-from geocoloc.reading.files import PathLike, local_file, unzipped
+from geocoloc.reading.file_kinds import read_file
+from geocoloc.reading.files import PathLike, local_file
 from geocoloc.reading.geometry import clean, mislabelling
 from geocoloc.reading.joins import join_places
 from geocoloc.reading.numbers import with_numeric_columns
 from geocoloc.reading.origin import name_of, origin, with_origin
 
-_FORMATS = {
+_FORMATS: dict[str, Callable[[pd.DataFrame, Where | None], pd.DataFrame]] = {
     "npri": npri.npri_releases,
     "tri": tri.tri_releases,
     "eprtr": eprtr.eprtr_releases,
     "nei": nei.nei_releases,
     "eccc": eccc.eccc_wind,
     "noaa": noaa.noaa_wind,
+    "satscan": select,
+}
+_PLACES = {
+    "npri": "NPRI's file of facility locations",
+    "noaa": "a file with each STATION's LATITUDE and LONGITUDE",
+    "satscan": "SaTScan's coordinates file",
+}
+_JOINS = {
+    "npri": ["npri_id", *npri.NPRI_ID],
+    "noaa": ["station_id", "STATION", "Station_ID"],
+    "satscan": ["id", "id"],
 }
 _HOURLY = {"eccc": eccc.require_hourly, "noaa": noaa.require_hourly}
 
@@ -52,8 +64,9 @@ def read_layer(
     Parameters
     ----------
     path
-        A shapefile, GeoPackage, file geodatabase, GeoJSON, (Geo)Parquet, CSV or xlsx file, or a
-        zip of one. With a `format` of wind it may also be a folder or a pattern, as ``wind/*.csv``.
+        A shapefile, GeoPackage, file geodatabase, GeoJSON, (Geo)Parquet, CSV, xlsx, Stata or dBase
+        file, or a zip or gzip of one. With a `format` of wind it may also be a folder or a pattern,
+        as ``wind/*.csv``.
     layer
         The layer, sheet or zipped file, where there are several.
     crs
@@ -69,11 +82,12 @@ def read_layer(
     format
         ``"npri"``, ``"tri"``, ``"nei"`` or ``"eprtr"`` gives air releases in the columns
         substance, amount, unit and year. ``"eccc"`` or ``"noaa"`` gives wind in the columns
-        station, speed and direction.
+        station, speed and direction. ``"satscan"`` gives a case or control file as id, count, and
+        any time and covariate1, covariate2 and so on.
     locations, join
         A second file that holds the places, and the column that links the two (or a pair of
-        columns, this file's first). NPRI files need no `join`. Without a `format`, the second
-        file's other columns come too.
+        columns, this file's first). NPRI's, NOAA's and SaTScan's files need no `join`. Except for
+        an agency's file, the second file's other columns come too.
 
     Returns
     -------
@@ -93,70 +107,81 @@ def read_layer(
     with gathering() as notes:
         if format in _HOURLY:
             table = _read_months(path, encoding, _HOURLY[format])
+        elif format == "satscan":
+            table = satscan.read_counts(local_file(path), encoding)
         else:
-            table = _read(local_file(path), layer, encoding, has_crs=crs is not None)
+            table = read_file(local_file(path), layer, encoding, has_crs=crs is not None)
         table = with_origin(table, decimal=decimal, rows_read=len(table))
         table = _FORMATS[format](table, where) if format else select(table, where)
-        if format == "npri" and locations is None and "latitude" not in table:
-            raise InputError(
-                f"{name_of(table)} has no coordinates. Give NPRI's file of facility locations "
-                "as `locations`."
-            )
         if locations is None:
+            if format in _PLACES and "latitude" not in table:
+                raise InputError(
+                    f"{name_of(table)} has no coordinates. Give {_PLACES[format]} as `locations`."
+                )
             if join is not None:
                 raise InputError("`join` links to a second file: give that as `locations`.")
             places = _placed(table, x, y, crs)
         else:
-            sites = _read(local_file(locations), None, encoding, has_crs=crs is not None)
-            if format == "npri" and join is None:
-                join = ["npri_id", optional_column(sites, npri.NPRI_ID) or "NPRI ID"]
-            sites = _placed(with_origin(sites, decimal=decimal), x, y, crs)
-            places = _typed(join_places(table, sites, join, carry=format is None), table.columns)
+            sites = read_sites(
+                locations, crs=crs, x=x, y=y, encoding=encoding, decimal=decimal, format=format
+            )
+            if format == "satscan" and isinstance(join, str):
+                join = ["id", join]
+            join, carry = join or _usual_join(format, sites), format in (None, "satscan")
+            places = _typed(join_places(table, sites, join, carry=carry), table.columns)
         places = clean(places, "the layer", planar=is_planar(crs))
         return with_origin(places, notes=list(notes))
 
 
-def _read(file: Path, layer: str | None, encoding: str | None, *, has_crs: bool) -> pd.DataFrame:
-    suffix = file.suffix.lower()
-    if suffix == ".zip":
-        with unzipped(file, layer) as (member, inner_layer):
-            return _read(local_file(member), inner_layer, encoding, has_crs=has_crs)
-    if (
-        layer is not None
-        and suffix not in (".gpkg", ".gdb", ".xlsx", ".xlsm")
-        and layer != file.stem
-    ):
-        raise InputError(
-            f"{file.name} has no layers, so `layer` cannot be {layer!r}. Leave it out."
-        )
-    match suffix:
-        case ".csv" | ".tsv" | ".psv" | ".txt":
-            return with_origin(tables.read_csv(file, encoding), text=True)
-        case ".xlsx" | ".xlsm":
-            return with_origin(tables.read_xlsx(file, layer), text=True)
-        case ".shp":
-            table = vectors.read_shapefile(file, encoding)
-        case ".gpkg":
-            table = vectors.read_geopackage(file, layer)
-        case ".gdb" if file.is_dir():
-            table = vectors.read_geodatabase(file, layer)
-        case ".geojson" | ".json":
-            table = vectors.read_geojson(file, encoding, has_crs=has_crs)
-        case ".parquet" | ".geoparquet":
-            table = vectors.read_parquet(file)
-        case _:
-            raise InputError(
-                f"{file.name} is not a kind of file that geocoloc reads. Save it as .csv, .xlsx, "
-                ".gpkg, .gdb, .shp (zipped or not), .geojson or .parquet."
-            )
-    return with_origin(table, name=origin(table).get("name", file.name), first_row=1)
+def read_rows(
+    path: PathLike,
+    *,
+    layer: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    where: Where | None = None,
+) -> pd.DataFrame:
+    """A second file that needs no places, such as a census or a table of weights."""
+    if decimal is not None:
+        require_choice("decimal", decimal, ".,")
+    table = read_file(local_file(path), layer, encoding, has_crs=True, or_text=True)
+    return select(with_origin(table, decimal=decimal, rows_read=len(table)), where)
+
+
+def read_sites(
+    locations: PathLike,
+    *,
+    crs: CRSLike | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    format: str | None = None,
+) -> gpd.GeoDataFrame:
+    """A file of `locations`, with its geometry as it comes."""
+    file = local_file(locations)
+    if format == "satscan" and satscan.is_satscan(file):
+        planar = crs is not None and is_planar(crs)
+        given = None if crs is None or planar else parse_crs(crs)
+        sites = satscan.read_coordinates(file, encoding, given, planar)
+    else:
+        sites = read_file(file, None, encoding, has_crs=crs is not None)
+    return _placed(with_origin(sites, decimal=decimal), x, y, crs)
+
+
+def _usual_join(format: str | None, sites: pd.DataFrame) -> list[str] | None:
+    """The columns that link a format's files, ours first."""
+    if format not in _JOINS:
+        return None
+    ours, *theirs = _JOINS[format]
+    return [ours, optional_column(sites, theirs) or theirs[0]]
 
 
 def _read_months(
     path: PathLike, encoding: str | None, hourly: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> pd.DataFrame:
     months = [
-        hourly(_read(local_file(file), None, encoding, has_crs=True))
+        hourly(read_file(local_file(file), None, encoding, has_crs=True))
         for file in weather.monthly_files(path)
     ]
     if len(months) == 1:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from geocoloc.core.arrays import Texts
 from geocoloc.core.notes import note
-from geocoloc.errors import listing
+from geocoloc.errors import listing, plural
 from geocoloc.reading.columns import heading_key, labels
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.text import looks_garbled
+from geocoloc.reading.understood import understood
 
 _CAS = re.compile(r"(\d{2,7})-(\d\d)-(\d)")
 _DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?:[ T]0?0:00(?::00)?)?")
@@ -69,14 +70,16 @@ def feature_names(table: pd.DataFrame, column: str) -> Texts:
         map(is_cas_number, set(names))
     ):
         names = cas_numbers(table, column)
-    return one_spelling(names, name_of(table))
+    names = one_spelling(names, name_of(table))
+    understood(table, column, "feature", plural(len(set(names) - {""}), "name"))
+    return names
 
 
 def one_spelling(names: Texts, subject: str) -> Texts:
     """The names, with those that differ only in case or spacing in their commonest spelling."""
     spellings = defaultdict(list)
     for name, _ in Counter(names).most_common():
-        spellings[_spelling_key(name)].append(name)
+        spellings[spelling_key(name)].append(name)
     if {"CO", "Co"} <= set(spellings.get("co", [])):
         spellings["co"].remove("Co")
         note(f"{subject}: kept 'CO' and 'Co' apart, as carbon monoxide and cobalt.")
@@ -89,7 +92,7 @@ def one_spelling(names: Texts, subject: str) -> Texts:
     return np.array([merged.get(name, name) for name in names], dtype=object)
 
 
-def _spelling_key(name: str) -> str:
+def spelling_key(name: str) -> str:
     """A name without what cannot change its meaning. A gap between digits can, as can a sign."""
     text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", name).casefold())
     text = re.sub(r"(?<=\w)[-_](?=\w)", " ", text)

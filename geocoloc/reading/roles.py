@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats, Texts
-from geocoloc.core.notes import note
+from geocoloc.core.notes import gathering, note
+from geocoloc.core.units import km_per_hour_in
 from geocoloc.errors import InputError, listing, plural
 from geocoloc.reading.columns import find_column, heading_key, labels
 from geocoloc.reading.keys import keys_in
@@ -26,15 +27,24 @@ _RATE = re.compile(
     r"(?<![a-z])(rates?|ratio|taux|tasa|sir|smr|asr|pct|percent(age)?|prevalence|density)(?![a-z])"
     r"|(crude|adj|incidence|death|case)rate|%|per[ _]?10"
 )
+_NINES = [99.9, 99.99, 999, 999.9, 9999, 9999.9]
+_WINDIEST_KM_PER_HOUR = 60  # The yearly mean on Mount Washington is about 57.
 _COUNT_HEADINGS = {"count", "counts", "n", "freq", "frequency"}
 
 
 def read_quantity(
-    table: pd.DataFrame, name: str, role: str, *, digits: int = 3, never: str = ""
+    table: pd.DataFrame,
+    name: str,
+    role: str,
+    *,
+    digits: int = 3,
+    never: str = "",
+    impossible: Sequence[float] = (),
 ) -> Floats:
     """A column as floats, with NaN for what is unknown. `role` is the key that names it.
 
-    `digits` is as for `missing_codes`. The signs in `never` show that it is the wrong column.
+    `digits` is as for `missing_codes`. The signs in `never` show that it is the wrong column. The
+    `impossible` values are codes even where they do not stand apart.
     """
     column = find_column(table, name, role)
     values, signs = signed_numbers(table, column)
@@ -43,7 +53,10 @@ def read_quantity(
             f"{name_of(table)}, column {column!r}: its values have the sign {listing(wrong)}, so "
             f"it looks like a rate or a share. Name a column of plain numbers as `{role}`."
         )
-    values, coded = without_codes(table, column, values, missing_codes(values, digits=digits))
+    certain = np.isin(values.round(3), impossible)
+    sure, doubtful = missing_codes(values[~certain], digits=digits)
+    codes = Codes([*sure, *np.unique(values[certain]).tolist()], doubtful)
+    values, coded = without_codes(table, column, values, codes)
     understood(table, column, role, describe(values, signs, coded))
     return values
 
@@ -113,8 +126,30 @@ def read_people(table: pd.DataFrame, name: str) -> Floats:
 
 
 def read_amounts(table: pd.DataFrame, name: str, role: str = "amount") -> Floats:
-    """Releases or their weights. These span many powers of ten, so 999 and 9999 may be real."""
+    """Releases, weights or radii. These span powers of ten, so 999 and 9999 may be real."""
     return read_quantity(table, name, role, digits=5)
+
+
+def read_heights(table: pd.DataFrame, name: str) -> Floats:
+    """Stacks' heights, in the table's own unit."""
+    return read_quantity(table, name, "stack_height", impossible=[-9, -99, -999, *_NINES[2:]])
+
+
+def read_speeds(table: pd.DataFrame, name: str, unit: str) -> Floats:
+    """Wind speeds in km/h."""
+    column = find_column(table, name, "speed")
+    with gathering(quiet=True):
+        stated = signed_numbers(table, column)[0]
+    # 99 is a real speed only in a record that has other gales.
+    fills = [*_NINES, *[99] * (not ((stated >= 80) & (stated < 99)).any())]
+    speeds = read_quantity(table, name, "speed", impossible=fills) * km_per_hour_in(unit)
+    known = speeds[speeds >= 0]
+    if len(known) and min(known.mean(), 2 * np.median(known)) > _WINDIEST_KM_PER_HOUR:
+        note(
+            f"{name_of(table)}, column {column!r}: a mean wind of {known.mean():,.0f} km/h is not "
+            f"plausible. Check that `speed_unit` is {unit!r}, and that the speeds are not tenths."
+        )
+    return speeds
 
 
 def column_names(names: Strata, setting: str) -> list[str]:

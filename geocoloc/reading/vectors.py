@@ -1,4 +1,4 @@
-"""GIS files: shapefiles, GeoPackages, file geodatabases, GeoJSON and GeoParquet.
+"""Files that libraries read for us: GIS files, Parquet, dBase and Stata.
 
 GDAL picks its driver by content, and some drivers follow links. So it is only given files that
 begin as their suffix promises, and GeoJSON, whose CRS can be a link, is read without it.
@@ -10,7 +10,7 @@ import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,6 +30,7 @@ from geocoloc.reading.origin import with_origin
 from geocoloc.reading.text import decode, is_utf8
 
 _UNINFORMATIVE_CODE_PAGES = {b"\x00", b"\x03", b"\x57"}
+_SAYS_MISSING = r"(?i)unknown|missing|refus|suppress|know|^not |^no (?:answer|data)|^n/?a$"
 
 
 @contextmanager
@@ -79,10 +80,31 @@ def read_shapefile(file: Path, encoding: str | None) -> gpd.GeoDataFrame:
                 f"{file.name} comes without {file.stem}{suffix}. A shapefile is several files: "
                 "copy them all into one folder."
             )
+    return _read_with_dbase(file, parts, encoding, b"\x00\x00\x27\x0a")
+
+
+def read_dbase(file: Path, encoding: str | None) -> pd.DataFrame:
+    """Read a dBase table by itself, even if a shapefile lies beside it."""
+    with file.open("rb") as stream:
+        header = stream.read(16)
+    # The version comes first, then a date with its month and day, and later two empty bytes.
+    if len(header) < 16 or header[2] > 12 or header[3] > 31 or header[12:14] != b"\0\0":
+        raise InputError(f"{file.name} cannot be read as a .dbf file. Save or download it again.")
+    with TemporaryDirectory() as folder:
+        parts = {".dbf": Path(folder, file.stem + ".dbf")}
+        shutil.copyfile(file, parts[".dbf"])
+        if (label := file.with_suffix(".cpg")).is_file():
+            parts[".cpg"] = Path(shutil.copy(local_file(label), folder))
+        return _read_with_dbase(parts[".dbf"], parts, encoding, header)
+
+
+def _read_with_dbase(
+    file: Path, parts: dict[str, Path], encoding: str | None, begins: bytes
+) -> pd.DataFrame:
     with local_file(parts[".dbf"]).open("rb") as table:
         code_page = table.read(30)[29:]
     declared = ".cpg" in parts or code_page not in _UNINFORMATIVE_CODE_PAGES
-    with _parsing(file, b"\x00\x00\x27\x0a"), _plain_path(file) as path:
+    with _parsing(file, begins), _plain_path(file) as path:
         layer = pyogrio.read_dataframe(path, on_invalid="fix", encoding="ISO-8859-1")
     cells = (cell for _, column in layer.items() if column.dtype.kind == "O" for cell in column)
     texts = [c for c in {*layer.columns, *cells} if isinstance(c, str) and not c.isascii()]
@@ -102,7 +124,7 @@ def read_shapefile(file: Path, encoding: str | None) -> gpd.GeoDataFrame:
             )
     decoded = decode(data, file.name, encoding or None).split("\0")
     spelling = dict(zip(texts, decoded, strict=True))
-    for column in layer.columns.drop("geometry"):
+    for column in layer.columns.drop("geometry", errors="ignore"):
         if layer[column].dtype.kind == "O":
             layer[column] = layer[column].map(lambda cell: spelling.get(cell, cell))
     return layer.rename(columns=spelling)
@@ -183,3 +205,22 @@ def read_parquet(file: Path) -> pd.DataFrame:
         table = read(stream)
     table.attrs = {}
     return table.reset_index(drop=table.index.names == [None])
+
+
+def read_stata(file: Path) -> pd.DataFrame:
+    """Read a Stata data set. Codes that all have labels become those labels, as categories."""
+    with _parsing(file), file.open("rb") as stream:
+        table = pd.read_stata(stream, convert_categoricals=False)
+        stream.seek(0)
+        with suppress(ValueError):  # Two codes share a label, so the codes stay.
+            labelled = pd.read_stata(stream, order_categoricals=False)
+            for column in labelled.select_dtypes("category"):
+                named = labelled[column].map(lambda cell: isinstance(cell, str)).astype(bool)
+                if named[table[column].notna()].all():
+                    table[column] = labelled[column]
+                else:  # A quantity has labels for its codes, such as "unknown" or "90 and over".
+                    words = labelled[column].astype(str).str.contains(_SAYS_MISSING)
+                    table[column] = table[column].mask(named & words)
+    for column in table.select_dtypes("float32"):  # 19.3 was typed, not 19.299999.
+        table[column] = table[column].astype(str).astype(float)
+    return table.reset_index(drop=True)

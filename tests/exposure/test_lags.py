@@ -36,7 +36,7 @@ def test_a_date_that_takes_a_guess_gets_a_note(date, year):
         assert years_in(pd.DataFrame({"d": [date]}), "d")[0] == year
 
 
-@pytest.mark.parametrize("date", ["2005-2009", "2018-19", "1990s", "<1980", 9999, 19, 21612, "?"])
+@pytest.mark.parametrize("date", ["2005-2009", "2018-20", "1990s", "<1980", 9999, 19, 21612, "?"])
 def test_what_is_no_one_year_is_refused_unquoted(date):
     with refused("no one year can be read") as error:
         planar(points([[0, 0]], when=[date]), name="x", radius=1, year="when")

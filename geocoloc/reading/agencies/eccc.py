@@ -8,7 +8,7 @@ import pandas as pd
 from geocoloc.errors import InputError, listing
 from geocoloc.reading.columns import Where, heading_key, labels, optional_column, select
 from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import leave_out, name_of
+from geocoloc.reading.origin import leave_out, name_of, origin
 
 _COLUMNS = {
     "station": ["Station Name", "Nom de la station"],
@@ -17,7 +17,21 @@ _COLUMNS = {
     "direction": ["Wind Dir (10s deg)", "Dir. du vent (10s deg)", "Direction du vent (10s deg)"],
     "speed": ["Wind Spd (km/h)", "Vit. du vent (km/h)", "Vitesse du vent (km/h)"],
 }
+# The web service, whose directions are tens of degrees too, though its headings do not say so.
+_SERVICE = _COLUMNS | {
+    "longitude": ["x", "LONGITUDE_DECIMAL_DEGREES"],
+    "latitude": ["y", "LATITUDE_DECIMAL_DEGREES"],
+    "direction": ["WIND_DIRECTION"],
+    "speed": ["WIND_SPEED"],
+}
+# The older layout has these in the lines above its header.
+_ABOVE = {
+    "station": ["stationname", "nomdelastation"],
+    "longitude": ["longitude"],
+    "latitude": ["latitude"],
+}
 _TIME = [
+    *("LOCAL_DATE", "UTC_DATE"),
     *("Date/Time (LST)", "Date/Time (UTC)", "Date/Time"),
     *("Date/Heure (HNL)", "Date/Heure (UTC)", "Date/Heure (TUC)", "Date/Heure"),
 ]
@@ -25,8 +39,14 @@ _TIME = [
 
 def require_hourly(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its wind under common names, if it is an hourly file."""
-    found = {name: optional_column(table, headings) for name, headings in _COLUMNS.items()}
-    if missing := [_COLUMNS[name][0] for name in found if found[name] is None]:
+    layout = _SERVICE if optional_column(table, ["LOCAL_DATE", "UTC_DATE"]) else _COLUMNS
+    above = origin(table).get("above", {})
+    for name, keys in _ABOVE.items():
+        stated = [above[key] for key in keys if key in above]
+        if stated and not optional_column(table, layout[name]):
+            table = table.assign(**{layout[name][0]: stated[0]})
+    found = {name: optional_column(table, headings) for name, headings in layout.items()}
+    if missing := [layout[name][0] for name in found if found[name] is None]:
         if any(re.search("maxgust|raf(ale)?max", heading_key(column)) for column in table):
             raise InputError(
                 f"{name_of(table)} is a daily file, which holds only gusts. "

@@ -1,5 +1,6 @@
 """Pollutant inventories as governments publish them, reduced to air releases in common columns."""
 
+import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Texts
@@ -9,20 +10,33 @@ from geocoloc.reading.agencies.layout import PLACE
 from geocoloc.reading.columns import labels
 from geocoloc.reading.names import cas_numbers
 from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import name_of
+from geocoloc.reading.origin import leave_out, name_of, origin, with_origin
 
 _KEPT = [
     *("year", "npri_id", "facility_id", "facility", "province", "state", "country"),
-    *("cas", "substance", "amount", "unit"),
+    *("cas", "substance", "amount", "unit", "stack_height"),
 ]
 
 
-def releases(table: pd.DataFrame) -> pd.DataFrame:
-    """The columns that every inventory gives, with one name for each substance."""
+def releases(table: pd.DataFrame, *, blank_is_none: bool = False) -> pd.DataFrame:
+    """The columns that every inventory gives, with one name for each substance.
+
+    A layout with a row for each report leaves air blank in those of water or disposal alone.
+    """
+    table = with_origin(table, inventory=True, blank_is_none=blank_is_none)
     if "cas" in table:
         table = table.assign(cas=cas_numbers(table, "cas"))
         table = table.assign(substance=_latest_names(table))
     return table[[column for column in [*_KEPT, *PLACE] if column in table]]
+
+
+def released_to_air(layer: pd.DataFrame) -> pd.DataFrame:
+    """An inventory without its reports of nothing to air. Any other layer is left whole."""
+    if not origin(layer).get("inventory") or "amount" not in layer:
+        return layer
+    amount = numbers(layer, "amount")
+    nothing = (amount == 0) | (np.isnan(amount) & origin(layer)["blank_is_none"])
+    return leave_out(layer, nothing, "with nothing released to air")
 
 
 def _latest_names(table: pd.DataFrame) -> Texts:

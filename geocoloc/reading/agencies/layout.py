@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from geocoloc.errors import InputError, listing
-from geocoloc.reading.columns import Where, optional_column, select
-from geocoloc.reading.origin import name_of
+from geocoloc.reading.columns import Where, heading_key, optional_column, select
+from geocoloc.reading.origin import name_of, with_origin
 
 # For each of our columns, the headings under which the agency publishes it.
 Layout = Mapping[str, Sequence[str]]
@@ -33,4 +33,5 @@ def common_columns(
 ) -> pd.DataFrame:
     """The rows that `where` keeps, by our names or the file's, with only our columns."""
     table = select(table, where, aliases=found)
-    return table[list(found.values())].set_axis(list(found), axis=1)
+    renamed = {heading_key(heading): name for name, heading in found.items()}
+    return with_origin(table[list(found.values())].set_axis(list(found), axis=1), renamed=renamed)

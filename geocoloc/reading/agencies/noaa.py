@@ -12,7 +12,7 @@ from geocoloc.errors import InputError
 from geocoloc.reading.agencies.layout import PLACE, common_columns, find_layout
 from geocoloc.reading.columns import Where, find_column, labels, optional_column
 from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
+from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text, with_origin
 
 _STATION = PLACE | {
     "id": ["STATION", "Station_ID"],
@@ -21,7 +21,8 @@ _STATION = PLACE | {
 }
 _OURS = "geocoloc "  # Keeps our columns apart from the file's until `where` has had both.
 _FAILED_IN_ISD = list("2367")  # Suspect or erroneous.
-_PASSED_IN_GHCNH = ["", *"01459AIMPR"]  # Other letters name the check that failed.
+_PASSED_IN_GHCNH = ["", "Null", *"01459AIMPR"]  # Other letters name the check that failed.
+_REMOVED_BY_5 = ["220", "221", "222", "223", "347", "348"]  # Sources with a scale of their own.
 _Wind = dict[str, Floats | Bools]  # The speed, the direction, and whether the speed failed a check.
 _SAME_SITE_DEGREES = 0.05
 _MPH, _MPS = km_per_hour_in("mph"), km_per_hour_in("m/s")
@@ -40,10 +41,6 @@ def require_hourly(table: pd.DataFrame) -> pd.DataFrame:
             "GHCNh data with the wind, or check `format`."
         )
     found = find_layout(table, _STATION, ["id"], "a NOAA hourly file")
-    if not found.keys() >= PLACE.keys():
-        raise InputError(
-            f"{name_of(table)} has no LATITUDE and LONGITUDE. Download it with the station's place."
-        )
     own = {name: labels(table, heading) for name, heading in found.items()}
     if "time" not in own:
         own["time"] = _hours(table)
@@ -63,8 +60,12 @@ def noaa_wind(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     repeated = hours.duplicated(["id", "hour"], keep="last") & hours["hour"].notna()
     table = leave_out(table, repeated.to_numpy(), "followed by another report in the same hour")
     blowing = table["direction"].between(1, 360) & (table["speed"] > 0)
-    table = _at_one_place(table.assign(direction=table["direction"].where(blowing)))
-    return table[["station", "longitude", "latitude", "direction", "speed", "time"]]
+    table = table.assign(direction=table["direction"].where(blowing), station_id=table["id"])
+    columns = ["direction", "speed", "time"]
+    if not set(PLACE) <= set(table) or table["latitude"].isna().any():  # As in an order of LCD.
+        by_id = dict.fromkeys(["station", "stationid"], "station_id")
+        return with_origin(table[["station", "station_id", *columns]], renamed=by_id)
+    return _at_one_place(table)[["station", "longitude", "latitude", *columns, "station_id"]]
 
 
 def _hour(time: str) -> str | None:
@@ -137,11 +138,17 @@ def _is_metric(table: pd.DataFrame, station: str) -> bool:
 
 
 def _ghcnh(table: pd.DataFrame, column: str, station: str) -> _Wind:
-    def failed(element: str) -> Bools:
-        quality = optional_column(table, [f"{element}_Quality_Code"])
-        codes = labels(table, quality) if quality else np.full(len(table), "")
+    def codes(heading: str) -> Texts:
+        found = optional_column(table, [heading])
+        texts = labels(table, found) if found else [""] * len(table)
         # A program that saved the file again may have written 5 as 5.0.
-        return ~np.isin([code.removesuffix(".0") for code in codes], _PASSED_IN_GHCNH)
+        return np.array([text.removesuffix(".0") for text in texts], dtype=object)
+
+    def failed(element: str) -> Bools:
+        quality, source = (codes(f"{element}_{kind}_Code") for kind in ("Quality", "Source"))
+        removed = (quality == "5") & np.isin(source, _REMOVED_BY_5)
+        either: Bools = ~np.isin(quality, _PASSED_IN_GHCNH) | removed
+        return either
 
     speed = numbers(table, column)
     return {

@@ -36,7 +36,7 @@ def npri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     layout = _NPRI | {"amount": totals} if len(totals) == 1 else _NPRI
     found = find_layout(table, layout, ["substance", "amount", "unit"], "an NPRI releases file")
     table = common_columns(table, found, where)
-    if "air" not in heading_key(found["amount"]):
+    if not (wide := "air" in heading_key(found["amount"])):
         table = _air_rows(table)
     if "cas" not in table:
         names = labels(table, "substance")
@@ -45,7 +45,7 @@ def npri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
             table = table.assign(substance=[_NPRI_RENAMED.get(name, name) for name in names])
         if "year" in table and table["year"].nunique() > 1:
             note(f"{name_of(table)}: no CAS column, so a renamed substance may count as two.")
-    return releases(table.assign(amount=numbers(table, "amount")))
+    return releases(table.assign(amount=numbers(table, "amount")), blank_is_none=wide)
 
 
 def _is_air_total(heading: object) -> bool:

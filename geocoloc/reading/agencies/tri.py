@@ -43,9 +43,12 @@ def tri_releases(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
     parts[parts.lt(0).any(axis=1)] = np.nan
     if half_known := int((parts.isna().sum(axis=1) == 1).sum()):
         note(f"{name_of(table)}: {plural(half_known, 'row')} state only one of stack and fugitive.")
-    return releases(table.assign(amount=parts.sum(axis=1, min_count=1).to_numpy()))
+    return releases(
+        table.assign(amount=parts.sum(axis=1, min_count=1).to_numpy()), blank_is_none=True
+    )
 
 
 def _unnumbered(heading: str) -> str:
     """A heading without its column's number, which changes between downloads."""
-    return re.sub(r"^\s*\d+\.(?: +|(?=[A-Za-z]))|^[NnXx][_ ]?(?=\d)", "", str(heading))
+    saved_by_r = r"X\d+\.\."  # R writes "49. 5.2 - STACK AIR" as X49..5.2...STACK.AIR.
+    return re.sub(rf"^({saved_by_r}|\s*\d+\.( +|(?=[A-Za-z]))|[NnXx][_ ]?(?=\d))", "", str(heading))
