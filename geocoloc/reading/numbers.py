@@ -83,19 +83,7 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
 
     Codes for missing are left in. A column that the user names is read by `reading.roles`.
     """
-    values = signed_numbers(table, column)[0]
-    largest = np.nanmax(values, initial=0)
-    if is_all_nines(largest) and largest > 5 * np.max(values[values < largest], initial=0) > 0:
-        note(
-            f"{name_of(table)}, column {column!r}, {rows_text(table, values == largest)}: "
-            f"{largest:.12g} is far above the rest. If it stands for missing, empty those cells."
-        )
-    return values
-
-
-def is_all_nines(value: float) -> bool:
-    """Whether a number is a usual code for "missing", such as 999 or 9999.9."""
-    return bool(re.fullmatch(r"9{3,}(\.9+)?", f"{value:.12g}"))
+    return signed_numbers(table, column)[0]
 
 
 def unsigned(cell: object) -> tuple[object, list[str]]:

@@ -16,10 +16,10 @@ from geocoloc.exposure.toxicity import members_of
 from geocoloc.exposure.wind import WindField
 from geocoloc.inference.design import Inputs
 from geocoloc.nulls.base import Null
+from geocoloc.reading import grids
 from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
 from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
-from geocoloc.reading.surfaces import RASTER_SUFFIXES
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
 
@@ -129,7 +129,7 @@ class Assembly:
         unused = {name.casefold(): name for name in gamma} if isinstance(gamma, dict) else {}
         layers = []
         for table in self.study.sources:
-            is_raster = Path(table.path).suffix.lower() in RASTER_SUFFIXES
+            is_raster = grids.is_raster(table.path)
             if is_raster or table.given("scale", "value", "nodata"):
                 layers.append(self._surface(table, is_raster, region))
                 continue
@@ -161,7 +161,7 @@ class Assembly:
     def _surface(
         self, table: schema.Sources, is_raster: bool, region: gpd.GeoDataFrame | None
     ) -> gpd.GeoDataFrame:
-        keys = ["name", "scale", "nodata", *([] if is_raster else ["feature", "value", "year"])]
+        keys = ["name", "scale", "nodata", "value", *([] if is_raster else ["feature", "year"])]
         allowed = {*keys, "wind", *(schema.Raster if is_raster else schema.Layer).model_fields}
         if extra := sorted(table.model_fields_set - allowed):
             raise InputError(
@@ -180,7 +180,7 @@ class Assembly:
             table.given("radius", "decay", "name", "feature", "year"),
         )
         if not isinstance(table.count, list):
-            return [make_instances(layer, count=table.count, **options)]
+            return [make_instances(layer, count=_count_of(table), **options)]
         if table.name or table.feature or not table.count:
             raise InputError(
                 "With a list as `count`, each column is an outcome under its own name. Leave out "
@@ -210,12 +210,16 @@ class Assembly:
             return nulls.Controls(
                 self._read(study.controls),
                 strata=cases.strata,
-                count=study.controls.count,
+                count=_count_of(study.controls),
                 year=study.controls.year,
                 covariates=study.controls.covariates or cases.covariates,
                 categories=study.controls.categories or cases.categories,
             )
         return None
+
+
+def _count_of(table: schema.Cases | schema.Controls) -> Any:
+    return table.count or ("count" if table.format else None)
 
 
 def _inventory_defaults(
@@ -227,6 +231,8 @@ def _inventory_defaults(
         raise InputError("With `format`, each row has its own unit. Leave `unit` out.")
     if "radius" not in given and "radius_column" not in given:
         defaults |= {"amount": "amount", "unit_column": "unit"}
+        if "stack_height" in layer and layer["stack_height"].notna().any():
+            defaults["stack_height"] = "stack_height"
     if "year" in layer and (lagged or "amount" in defaults):
         defaults["year"] = "year"
     return defaults

@@ -60,6 +60,8 @@ class Sources(Layer):
     each_site: bool | None = None
     weights: dict[str, float] | str | None = None
     mixtures: dict[str, list[str]] | str | None = None
+    stack_height: str | None = None
+    half_life: str | dict[str, str] | None = None
     scale: list[float] | None = None
     value: str | None = None
     nodata: str | None = None
@@ -77,6 +79,7 @@ class Wind(Layer):
 
 
 class Cases(Layer):
+    format: Literal["satscan"] | None = None
     radius: Distance
     year: str | None = None
     name: str | None = None
@@ -98,6 +101,7 @@ class Municipalities(Layer):
 
 
 class Controls(Layer):
+    format: Literal["satscan"] | None = None
     year: str | None = None
     count: str | None = None
     covariates: Columns | None = None

@@ -207,7 +207,7 @@ def test_mistakes(tmp_path):
         flat(file, np.eye(3), scale=[1, 0])
     with refused("run from 0 to 1.*same unit"):
         flat(file, np.eye(3), scale=[5, 10])
-    with refused("cells of -9999"):
+    with noted("1 cell of -9999"):
         flat(file, np.diag([-9999, 1, 1]))
     with refused("is damaged"):
         cut = flat(file, np.eye(30))
