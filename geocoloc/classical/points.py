@@ -9,12 +9,16 @@ import numpy as np
 from geocoloc.core import units
 from geocoloc.core.arrays import Floats, Ints, Texts
 from geocoloc.core.crs import CRSLike, is_planar, metres_per_unit
+from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, suggestion
 from geocoloc.exposure.instances import features_of
 from geocoloc.reading import columns
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean, middles, require_kind
+from geocoloc.reading.grain import group_numbers
+from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of
+from geocoloc.reading.roles import unnamed_count
 
 # Numbers that differ by less than this share differ only by rounding.
 ROUNDING = 1e-9
@@ -68,7 +72,18 @@ def named_points(
     require_kind(layer, "points", "The classical measures are defined only for points.")
     names = features_of(layer, feature, None)
     layer = leave_out(layer.assign(feature=names), names == "", "with no feature name")
+    if (column := unnamed_count(layer, ["cases", "deaths"])) and not _is_repeated(layer, column):
+        note(
+            f"{name_of(layer)}: column {column!r} seems to hold counts, but each row is taken as "
+            f"one point. To count them all, pass layer.loc[layer.index.repeat(layer[{column!r}])]."
+        )
     return project(layer, working_crs([layer, *companions], crs))
+
+
+def _is_repeated(layer: gpd.GeoDataFrame, column: str) -> bool:
+    """Whether each place already has as many rows as its count says."""
+    place = group_numbers(*middles(layer).T)
+    return not (np.bincount(place)[place] < numbers(layer, column)).any()
 
 
 def marked(layer: gpd.GeoDataFrame) -> MarkedPoints:

@@ -20,23 +20,25 @@ from geocoloc.exposure import roses, stacks, toxicity, variants
 from geocoloc.exposure.columns import CASE_YEAR, OPTIONAL, ROSE, STACKS, SURFACE, YEAR, has
 from geocoloc.exposure.facilities import settled
 from geocoloc.exposure.releases import (
-    calendar_years,
     distinct_places,
     kilograms,
     peaks,
     places_of,
     radii_by_amount,
+    totals_among,
     with_recipe,
     yearly_releases,
     years,
 )
 from geocoloc.exposure.wind import WindField, roses_over, wind_over
+from geocoloc.reading.agencies.inventory import released_to_air
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, label, labels
+from geocoloc.reading.dates import calendar_years
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import feature_names, one_spelling
-from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows, with_origin
+from geocoloc.reading.roles import read_amounts, read_counts
 
 Radius = Distance | Sequence[Distance] | Callable[[Any], Any]
 Gamma = float | Mapping[str, float]
@@ -85,6 +87,8 @@ def make_instances(
     if isinstance(radius, list | tuple | np.ndarray):
         radii = variants.named_radii(radius, planar=planar)
         radius = max(radii.values())
+    if amount is None:  # Yearly means need their zeros.
+        layer = released_to_air(layer)
 
     own: dict[str, Any] = {
         "feature": features_of(layer, feature, name),
@@ -94,10 +98,10 @@ def make_instances(
         "wind_speed": 0.0,
         "wind_direction": 0.0,
         "gamma": 0.0,
-        "count": 1.0 if count is None else numbers(layer, find_column(layer, count, "count")),
+        "count": 1.0 if count is None else read_counts(layer, count),
     }
     if weights is not None:
-        own["amount"] *= toxicity.weights_of(own["feature"], weights, name_of(layer))
+        own["amount"] *= toxicity.weights_of(own["feature"], weights, layer)
     members = {} if mixtures is None else toxicity.members_of(mixtures)
     if with_stacks:
         height, life = np.zeros(len(layer)), np.full(len(layer), np.nan)
@@ -115,8 +119,9 @@ def make_instances(
     named = set(rows["feature"])
 
     if amount is not None:
-        when, by_calendar = years(layer, year)
-        rows = yearly_releases(settled(rows, when[~unnamed]), when[~unnamed], by_calendar)
+        once = ~totals_among(rows, year)
+        when, by_calendar = years(layer[~unnamed][once], year)
+        rows = yearly_releases(settled(rows[once], when), when, by_calendar)
         if mixtures is not None:
             rows = toxicity.with_mixtures(rows, members, named, isinstance(mixtures, Mapping))
             named |= set(members)
@@ -252,7 +257,7 @@ def _radii(layer: gpd.GeoDataFrame, name: str) -> Floats:
     texts = labels(layer, column)
     with_unit = pd.Series(texts).str.fullmatch(r"[\d.]+ ?[A-Za-z]+").to_numpy(dtype=bool)
     radii = np.empty(len(layer))
-    radii[~with_unit] = numbers(layer[~with_unit], column)
+    radii[~with_unit] = read_amounts(layer[~with_unit], name, "radius_column")
     setting = f"{name_of(layer)}, column {column!r},"
     radii[with_unit] = [
         distance(text, setting, planar=layer.crs is None) for text in texts[with_unit]

@@ -3,6 +3,7 @@
 from geocoloc.core.arrays import Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.reading.names import spelling_key
 
 
 def matched(
@@ -10,8 +11,8 @@ def matched(
 ) -> dict[str, str]:
     """The feature that each name means. A table may list more; what is typed in is a slip."""
     known = set(features)
-    folded = {name.casefold(): name for name in sorted(known)}
-    found = {name: name if name in known else folded.get(name.casefold()) for name in names}
+    spelt = {spelling_key(name): name for name in sorted(known)}
+    found = {name: name if name in known else spelt.get(spelling_key(name)) for name in names}
     # Cobalt is no spelling of carbon monoxide.
     found = {name: None if {name, same} == {"CO", "Co"} else same for name, same in found.items()}
     unknown = [name for name, same in found.items() if same is None]

@@ -9,19 +9,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.notes import gathering, note
+from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.core.notes import note
 from geocoloc.core.units import kilograms_in
 from geocoloc.errors import InputError
 from geocoloc.exposure import decay, stacks
 from geocoloc.exposure.columns import REPORTS, STACKS
 from geocoloc.reading.columns import find_column, labels, optional_column
-from geocoloc.reading.dates import years_in
+from geocoloc.reading.dates import read_years
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.numbers import numbers
+from geocoloc.reading.grain import Measures, group_numbers, total_rows
 from geocoloc.reading.origin import leave_out, name_of, note_rows, rows_text
-
-_MOST_UNREAD = 0.1
+from geocoloc.reading.roles import read_amounts
 
 
 def places_of(layer: gpd.GeoDataFrame) -> Ints:
@@ -42,7 +41,7 @@ def kilograms(
     """Each row's amount in kg, or NaN where the amount or its unit is not stated."""
     if (unit is None) == (unit_column is None):
         raise InputError("`amount` needs either `unit`, such as 't' or 'kg', or `unit_column`.")
-    amounts = numbers(layer, find_column(layer, amount, "amount"))
+    amounts = read_amounts(layer, amount)
     if unit is not None:
         return amounts * kilograms_in(unit)
     column = find_column(layer, str(unit_column), "unit_column")
@@ -60,13 +59,7 @@ def kilograms(
 def years(layer: gpd.GeoDataFrame, year: str | None) -> tuple[Floats, bool]:
     """Each row's year or NaN, and whether they are calendar years or only stand for labels."""
     if year is not None:
-        column = find_column(layer, year, "year")
-        texts = labels(layer, column)
-        with gathering(quiet=True):
-            unread = np.isnan(years_in(layer, column))[texts != ""]
-        if unread.sum() <= _MOST_UNREAD * len(unread):
-            return years_in(layer, column), True
-        return np.where(texts == "", np.nan, pd.factorize(texts, sort=True)[0]), False
+        return read_years(layer, year)
     unused = optional_column(layer, ["year", "reporting year"])
     if unused and layer[unused].nunique() > 1:
         note(
@@ -76,17 +69,15 @@ def years(layer: gpd.GeoDataFrame, year: str | None) -> tuple[Floats, bool]:
     return np.zeros(len(layer)), False
 
 
-def calendar_years(layer: gpd.GeoDataFrame, year: str) -> Floats:
-    """Each row's year or NaN, from a column that has to hold years or dates."""
-    found, by_calendar = years(layer, year)
-    if not by_calendar:
-        with gathering(quiet=True):
-            unread = np.isnan(years_in(layer, find_column(layer, year, "year"))) & ~np.isnan(found)
-        raise InputError(
-            f"{name_of(layer)}, column {year!r}, {rows_text(layer, unread)}: no one year can be "
-            "read. Write `year` like 2019 or 2019-03-04; for a span of years, give its middle."
-        )
-    return found
+def totals_among(rows: gpd.GeoDataFrame, year: str | None) -> Bools:
+    """The rows that add up others of their place and feature, such as stack and fugitive."""
+    unit = group_numbers(places_of(rows), rows["feature"].to_numpy())
+    totals: Bools = np.bincount(unit)[unit] > 1
+    if totals.any():
+        named = [column for column in [optional_column(rows, [year] if year else [])] if column]
+        amounts = Measures(sizes=rows["amount"].to_numpy()[totals])
+        totals[totals] = total_rows(rows[totals], group_numbers(unit[totals]), amounts, named)
+    return totals
 
 
 def yearly_releases(rows: gpd.GeoDataFrame, year: Floats, by_calendar: bool) -> gpd.GeoDataFrame:

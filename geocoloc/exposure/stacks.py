@@ -20,8 +20,8 @@ from geocoloc.errors import InputError, listing
 from geocoloc.exposure.columns import STACKS, carried, unpacking
 from geocoloc.exposure.matching import matched
 from geocoloc.reading.columns import find_column, label, labels
-from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import name_of, note_rows, rows_text
+from geocoloc.reading.roles import read_heights
 
 HalfLife: TypeAlias = Duration | Mapping[str, Duration]
 
@@ -40,7 +40,7 @@ def heights(layer: gpd.GeoDataFrame, name: str, releasing: Bools) -> Floats:
     number, unit = pd.Series(labels(layer, column)).str.extract(_WITH_UNIT).T.to_numpy()
     plain = pd.isna(unit)
     metres = np.empty(len(layer))
-    metres[plain] = numbers(layer[plain], column)
+    metres[plain] = read_heights(layer[plain], name)
     metres[~plain] = number[~plain].astype(float) * [
         metres_in(each, f"{where},") for each in unit[~plain]
     ]

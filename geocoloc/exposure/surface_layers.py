@@ -16,13 +16,14 @@ from geocoloc.exposure.instances import features_of, in_column_order, make_room
 from geocoloc.exposure.outlines import as_buffers
 from geocoloc.exposure.releases import averaged, places_of, with_recipe, years
 from geocoloc.exposure.surfaces import NODATA, Surface, checked
-from geocoloc.reading.columns import find_column
 from geocoloc.reading.files import PathLike, local_file
-from geocoloc.reading.geometry import clean, require_kind
-from geocoloc.reading.numbers import numbers
-from geocoloc.reading.origin import leave_out, name_of, notes_on, rows_text
+from geocoloc.reading.geometry import clean, require_kind, with_geometry
+from geocoloc.reading.grids import is_raster
+from geocoloc.reading.layers import read_layer
+from geocoloc.reading.origin import leave_out, name_of, notes_on, rows_text, with_origin
 from geocoloc.reading.regions import polygon_layer
-from geocoloc.reading.surfaces import read_surface
+from geocoloc.reading.roles import read_quantity
+from geocoloc.reading.surfaces import Raster, lattice_of, read_surface
 
 _PLAIN = {
     "amount": np.nan,
@@ -52,13 +53,15 @@ def surface(
     Parameters
     ----------
     source
-        A one-band GeoTIFF in any CRS, which is sampled bilinearly; or a layer of polygons.
+        A GeoTIFF, NetCDF file or ASCII grid of one band, in any CRS, which is sampled bilinearly.
+        Or a layer, or its file: polygons, or the centres of a regular grid's cells.
     scale
         ``[low, high]``. The probability runs from 0 at `low` to 1 at `high`.
     name, feature
-        The feature's name or, for areas, a column of names.
+        The feature's name or, for a layer, a column of names.
     value, year
-        For areas: the column of values, and the column of years to average them over.
+        For a layer: the column of values, and the column of years to average them over. `value`
+        also picks one of a NetCDF file's variables.
     nodata
         What to make of ground with no value. If it is ``"unknown"``, cases there are left out, and
         none is redrawn there. ``"unexposed"`` keeps them, with a probability of 0.
@@ -73,14 +76,13 @@ def surface(
         Buffers, to be used like those of `buffer`: a row for the raster, or for each area.
     """
     with gathering() as notes:
+        if isinstance(source, str | OsPath) and not is_raster(source):
+            source = read_layer(source, crs=crs)
         if isinstance(source, str | OsPath):
-            if feature or value or year:
-                raise InputError(
-                    "A raster has no columns, so leave out `feature`, `value` and `year`. For "
-                    "areas, pass the layer from `read_layer`."
-                )
+            if feature or year:
+                raise InputError("A raster has no columns, so leave out `feature` and `year`.")
             instances = raster_instance(
-                source, name=name, scale=scale, nodata=nodata, crs=crs, region=region
+                source, name=name, scale=scale, value=value, nodata=nodata, crs=crs, region=region
             )
         else:
             instances = area_instances(
@@ -100,6 +102,7 @@ def raster_instance(
     *,
     name: str | None = None,
     scale: Sequence[float] | None = None,
+    value: str | None = None,
     nodata: str = NODATA[0],
     crs: CRSLike | None = None,
     region: gpd.GeoDataFrame | None = None,
@@ -108,13 +111,15 @@ def raster_instance(
     settings, file = checked(scale, nodata), local_file(path)
     if name is None:
         raise InputError(f"{file.name}: give the surface a `name`.")
-    raster = read_surface(
-        file, crs, None if region is None else polygon_layer(region, "the region")
-    )
+    region = None if region is None else polygon_layer(region, "the region")
+    return _carrying(read_surface(file, crs, region, value), name, settings, file.name)
+
+
+def _carrying(raster: Raster, name: str, settings: Surface, subject: str) -> gpd.GeoDataFrame:
     known = ~np.isnan(raster.values)
-    _check_scale(raster.values[known], settings, file.name)
+    _check_scale(raster.values[known], settings, subject)
     ground = gpd.GeoSeries([raster.ground(known)], crs=raster.crs)
-    layer = clean(ground, file.name, planar=raster.crs is None)
+    layer = clean(ground, subject, planar=raster.crs is None)
     own = {
         "feature": features_of(layer, None, name),
         SURFACE: settings._replace(raster=raster).text(),
@@ -132,15 +137,15 @@ def area_instances(
     year: str | None = None,
     nodata: str = NODATA[0],
 ) -> gpd.GeoDataFrame:
-    """The instances in a clean layer of areas. The arguments are those of `surface`."""
+    """The instances in a clean layer of areas or cells. The arguments are those of `surface`."""
     settings = checked(scale, nodata)
     if value is None:
         raise InputError(f"{name_of(layer)}: name the column with each area's `value`.")
-    require_kind(layer, "polygons", "Interpolate values at points to a raster first.")
-    values, names = (
-        numbers(layer, find_column(layer, value, "value")),
-        features_of(layer, feature, name),
-    )
+    lattice = lattice_of(layer) if (layer.geom_type == "Point").all() else None
+    if lattice is not None:
+        layer = with_geometry(layer, lattice.squares())
+    require_kind(layer, "polygons", "Interpolate other values to a raster first.")
+    values, names = read_quantity(layer, value, "value"), features_of(layer, feature, name)
     with gathering(quiet=year is None):  # Years that are not named are refused below.
         when, by_calendar = years(layer, year)
     rows = make_room(layer, {feature}).assign(**(_PLAIN | {"feature": names, "amount": values}))
@@ -154,6 +159,14 @@ def area_instances(
             "rows are years, set `year`; or choose some with `where`."
         )
     rows = leave_out(rows, repeated, "that repeat an area and its value")
+    if lattice is not None and year is None:  # Only areas can differ from year to year.
+        parts = []
+        for each in pd.unique(rows["feature"]):
+            own = (names == each) & ~unusable
+            raster = lattice.raster(own, values[own], name_of(layer))
+            parts.append(_carrying(raster, each, settings, name_of(layer)))
+        whole = pd.concat(parts, ignore_index=True)
+        return with_origin(whole, name=name_of(layer), notes=notes_on(layer))
     _check_scale(rows["amount"].to_numpy(), settings, name_of(layer))
     rows = averaged(rows, when[~repeated], by_calendar)
     texts = [settings._replace(value=mean).text() for mean in rows["amount"]]

@@ -16,12 +16,12 @@ from geocoloc.exposure import stacks
 from geocoloc.exposure.columns import REPORTS, STACKS
 from geocoloc.exposure.matching import matched
 from geocoloc.exposure.releases import places_of
-from geocoloc.reading import tables
 from geocoloc.reading.columns import label, labels, optional_column
-from geocoloc.reading.files import PathLike, local_file
+from geocoloc.reading.files import PathLike
+from geocoloc.reading.layers import read_rows
 from geocoloc.reading.names import feature_names
-from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, origin, with_origin
+from geocoloc.reading.roles import read_amounts
 
 Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | PathLike
 Mixtures: TypeAlias = Mapping[str, Sequence[str]] | pd.DataFrame | PathLike
@@ -29,14 +29,17 @@ Mixtures: TypeAlias = Mapping[str, Sequence[str]] | pd.DataFrame | PathLike
 _FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "name"]
 
 
-def weights_of(features: Texts, weights: Weights, layer: str) -> Floats:
+def weights_of(features: Texts, weights: Weights, sources: pd.DataFrame) -> Floats:
     """Each row's weight, which is 1 for a feature that the table does not list."""
+    layer = name_of(sources)
     if isinstance(weights, Mapping | pd.Series):
         pairs = [(label(name), weight) for name, weight in weights.items()]
     else:
         table, names, column = _two_columns(weights, "weights", ["weight", "toxicity"])
-        table = leave_out(table, np.isnan(numbers(table, column)), "with no weight")
-        pairs = list(zip(feature_names(table, names), numbers(table, column), strict=True))
+        table = with_origin(table, likely_decimal=origin(sources).get("decimal"))
+        values = read_amounts(table, column, "weights")
+        table = leave_out(table, np.isnan(values), "with no weight")
+        pairs = list(zip(feature_names(table, names), values[~np.isnan(values)], strict=True))
     found = matched(
         [name for name, _ in pairs], features, isinstance(weights, Mapping), "weights", layer
     )
@@ -105,12 +108,10 @@ def with_mixtures(
 def _two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataFrame, str, str]:
     """A table, its column of features, and the other one that is wanted."""
     if isinstance(given, str | OsPath):
-        file = local_file(given)
-        is_workbook = file.suffix.lower() in (".xlsx", ".xlsm")
-        given = (tables.read_xlsx if is_workbook else tables.read_csv)(file, None)
+        given = read_rows(given)
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"{setting} must be a mapping, a table or a file, not {given!r}.")
-    table = with_origin(given, name=origin(given).get("name", f"the {setting}"))
+    table = with_origin(given.rename(columns=str), name=origin(given).get("name", f"the {setting}"))
     names, other = optional_column(table, _FEATURE), optional_column(table, headings)
     if table.shape[1] == 2 and (names or other):
         other = other or table.columns.drop(names)[0]

@@ -21,9 +21,9 @@ from geocoloc.core.notes import gathering, note
 from geocoloc.errors import InputError, plural
 from geocoloc.exposure import roses, wind_readings
 from geocoloc.reading.alignment import require_near
-from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import clean_companion, lonlat_of, middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, with_origin
+from geocoloc.reading.roles import read_speeds
 
 _REMOTE_KM, _REACH_KM = 200, 500
 _MOST_STATIONS = 5000
@@ -79,8 +79,8 @@ class WindField:
             require_kind(layer, "points", "Give each station's place.")
             observed = station is not None
             readings = layer[["geometry"]].assign(
-                station=labels(layer, find_column(layer, station, "station")) if station else "",
-                speed=wind_readings.speeds(layer, speed, speed_unit),
+                station=wind_readings.station_names(layer, station) if station else "",
+                speed=read_speeds(layer, speed, speed_unit),
                 direction=wind_readings.directions(layer, direction, direction_unit, observed),
             )
             readings = wind_readings.possible(readings)

@@ -7,29 +7,20 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.units import km_per_hour_in
+from geocoloc.core.arrays import Floats, Ints, Texts
 from geocoloc.errors import InputError, require_choice
 from geocoloc.reading.columns import find_column, labels
 from geocoloc.reading.geometry import middles
 from geocoloc.reading.numbers import numbers
 from geocoloc.reading.origin import leave_out, name_of, note_rows
+from geocoloc.reading.roles import describe, read_keys
+from geocoloc.reading.understood import understood
 
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
 _NO_DIRECTION = {"", "calm", "c", "vrb", "variable"}
 _FASTEST_KM_PER_HOUR = 300.0
-_FILL_SPEEDS = [99.9, 99.99, 999, 999.9, 9999]
 _FILL_TENS = 99
-
-
-def speeds(layer: gpd.GeoDataFrame, name: str, unit: str) -> Floats:
-    """Km/h, with NaN for a blank, and infinity for a value that stands for a missing one."""
-    values = numbers(layer, find_column(layer, name, "speed"))
-    # 99 is a real speed only in a record that has other gales.
-    gales = ((values >= 80) & (values < 99)).any()
-    fill = np.isin(values.round(3), _FILL_SPEEDS + [99] * (not gales))
-    return np.where(fill, np.inf, values * km_per_hour_in(unit))
 
 
 def directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: bool) -> Floats:
@@ -52,14 +43,21 @@ def directions(layer: gpd.GeoDataFrame, name: str, unit: str | None, observed: b
     degrees[np.isnan(values)] = np.where(
         words.isin(_NO_DIRECTION), np.nan, letters.map(_COMPASS).astype(float).fillna(np.inf)
     )
+    how = describe(np.where(np.isfinite(degrees), degrees, np.nan))
+    understood(layer, column, "direction", f"as degrees: {how}")
     return degrees
+
+
+def station_names(layer: gpd.GeoDataFrame, name: str) -> Texts:
+    """Each reading's station, as its name was first spelt."""
+    written = pd.Series(labels(layer, find_column(layer, name, "station")))
+    names: Texts = written.groupby(read_keys(layer, name, "station")).transform("first").to_numpy()
+    return names
 
 
 def possible(readings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The readings that can be used. `aimless` marks those whose direction cannot."""
     readings = leave_out(readings, readings["speed"].isna().to_numpy(), "with no wind speed")
-    fill = np.isposinf(readings["speed"].to_numpy())
-    readings = leave_out(readings, fill, "with a speed such as 99.9, which stands for missing")
     absurd = ~readings["speed"].between(0, _FASTEST_KM_PER_HOUR).to_numpy()
     readings = leave_out(readings, absurd, "with an impossible wind speed")
     direction = readings["direction"]

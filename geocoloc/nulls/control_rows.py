@@ -11,10 +11,10 @@ from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.exposure.columns import YEAR
-from geocoloc.exposure.releases import calendar_years
 from geocoloc.nulls.cases import Cases
 from geocoloc.reading import grain, suppression
 from geocoloc.reading.columns import find_column, heading_key
+from geocoloc.reading.dates import calendar_years
 from geocoloc.reading.geometry import middles
 from geocoloc.reading.keys import keys_in
 from geocoloc.reading.origin import leave_out, name_of, note_rows, origin, rows_text

@@ -100,7 +100,7 @@ def test_ordinary_heights_get_no_note():
 @pytest.mark.parametrize(
     ("heights", "options", "message"),
     [
-        ([5, -9999], {}, "row 1: a stack height cannot be negative"),
+        ([5, -3], {}, "row 1: a stack height cannot be negative"),
         (["-3 m"], {}, "cannot be negative"),
         (["tall", None], {}, "holds no heights"),
         (["3 storeys"], {}, "unknown unit 'storeys'"),

@@ -100,7 +100,7 @@ def test_stations_on_another_continent_are_refused():
 @pytest.mark.parametrize(("fill", "unit"), [(99.9, "km/h"), (99, "knots"), (999.9, "m/s")])
 @pytest.mark.parametrize("direction", [999, 90])
 def test_a_row_of_nines_stands_for_a_missing_speed(fill, unit, direction):
-    with noted("2 rows with a speed such as 99.9, which stands for missing"):
+    with noted(f"rows 1, 3: took {fill}.* as a code for missing"):
         found = summary([10, fill, 20, fill], [270, direction, 270, direction], speed_unit=unit)
     assert found == summary([10, 20], [270, 270], speed_unit=unit)
 
