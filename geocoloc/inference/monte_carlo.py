@@ -22,7 +22,8 @@ class MonteCarloTest:
 
 def p_value_of(reached: Ints, runs: int) -> Floats:
     """The share of the data sets, with the real one among them, that reach the real value."""
-    return (reached + 1) / (runs + 1)
+    p_value: Floats = (reached + 1) / (runs + 1)
+    return p_value
 
 
 def p_values_among(simulated: Floats, observed: Floats | float) -> Floats:
