@@ -6,6 +6,7 @@ import shapely
 from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.grid.shapes import simple_parts
+from geocoloc.nulls.evenness import even_steps, lattice
 from geocoloc.nulls.trapezoids import swept_triangles
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 
@@ -13,7 +14,6 @@ from geocoloc.nulls.weighted_sampling import WeightedSampler
 _MOST_VERTICES = 200
 # Above this many vertices in all, a sweep is used. Below, a seed keeps its released result.
 _DETAILED = 50_000
-_IRRATIONAL_STEPS = [0.7548776662466927, 0.5698402909980532]  # Powers of 1 / the plastic number.
 
 
 class PolygonSampler:
@@ -45,16 +45,10 @@ class PolygonSampler:
         rank, share = even_steps(strata)
         chosen = self.weighted.at(strata, share)
         # With no fold, which would bring a lattice's points together.
-        along, across = (np.outer(rank, _IRRATIONAL_STEPS) % 1).T
+        along, across = lattice(rank).T
         return _inside(
             self.triangles, chosen, np.sqrt(along)[:, None] * np.column_stack([across, 1 - across])
         )
-
-
-def even_steps(groups: Ints) -> tuple[Floats, Floats]:
-    """For items sorted by group: ½, 1½, ... within each, and that as a share of its size."""
-    rank = np.arange(len(groups)) - np.searchsorted(groups, groups) + 0.5
-    return rank, rank / np.bincount(groups)[groups]
 
 
 @kernel

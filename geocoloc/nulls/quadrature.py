@@ -7,7 +7,8 @@ from geocoloc.core.arrays import Geometries
 from geocoloc.grid.probability import all_bounds
 from geocoloc.grid.rule_exposure import BATCH, Quadrature
 from geocoloc.grid.shapes import Shapes
-from geocoloc.nulls.polygon_sampling import PolygonSampler, even_steps
+from geocoloc.nulls.evenness import even_steps
+from geocoloc.nulls.polygon_sampling import PolygonSampler
 
 _BATCHES_IN_AN_AREA = 2, 128
 _STEPS_IN_A_RADIUS = 8
