@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from geocoloc.core.arrays import Floats
 from geocoloc.evidence.placebo_tests import KINDS, PlaceboTests, placebo_p_value
 from geocoloc.evidence.search import Choice, Search
@@ -28,25 +30,40 @@ def grade(p_background: float, p_moved: float, p_swapped: float, alpha: float) -
 
 def put_to_the_tests(search: Search, chosen: Sequence[Choice]) -> list[Tests]:
     """The tests of each finding."""
-    placebo_tests, tested = _placebo_tests(search), list[Tests]()
+    placebo_tests, tested, alpha = (
+        _placebo_tests(search),
+        list[Tests](),
+        search.engine.settings.alpha,
+    )
     for number, choice in enumerate(chosen):
         score = search.score(choice, chosen[:number])
         scorers = [search.scorer(outcome, chosen[:number]) for outcome in search.outcomes]
-        ceiling = tested[-1].grade if tested else len(GRADES) - 1
+        earlier = [
+            tests
+            for each, tests in zip(chosen, tested, strict=False)
+            if each.outcome == choice.outcome
+        ]
+        ceiling = min((_ceiling(each, alpha) for each in earlier), default=len(GRADES) - 1)
         label = f", finding {number + 1}" if number else ""
         placebos = {}
         for earns, kind in enumerate(KINDS, 1):
-            if earns > ceiling and len(tested[-1].placebos[kind]):  # No grade is at stake.
-                placebos[kind] = tested[-1].placebos[kind]
+            if earns > ceiling and len(earlier[-1].placebos[kind]):  # No grade is at stake.
+                placebos[kind] = earlier[-1].placebos[kind]
             else:
                 placebos[kind] = placebo_tests.highest(
                     kind, scorers, search.members[choice.rule], score, label
                 )
         p_values = {"p_background": float(search.reference.p_value(score))}
         p_values |= {f"p_{kind}": placebo_p_value(placebos[kind], score) for kind in KINDS}
-        earned = grade(**p_values, alpha=search.engine.settings.alpha)
-        tested.append(Tests(min(earned, ceiling), score, p_values, placebos))
+        tested.append(
+            Tests(min(grade(**p_values, alpha=alpha), ceiling), score, p_values, placebos)
+        )
     return tested
+
+
+def _ceiling(tests: Tests, alpha: float) -> int:
+    """The highest grade left to later findings of the outcome. A test not made fails nobody."""
+    return grade(**{name: np.nan_to_num(p) for name, p in tests.p_values.items()}, alpha=alpha)
 
 
 def grade_alone(search: Search, choice: Choice) -> int:
