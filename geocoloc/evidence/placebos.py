@@ -43,7 +43,7 @@ def sites_of(records: Records) -> tuple[Ints, Ints]:
     keys = pd.DataFrame(
         {name: records[name] for name in ("x", "y", "half_width", "half_height", "dimension")}
     )
-    site = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    site = keys.groupby(list(keys)).ngroup().to_numpy()
     by_wind = np.argsort(-records["wind"], kind="stable")
     return site, by_wind[np.unique(site[by_wind], return_index=True)[1]]
 
