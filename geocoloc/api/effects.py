@@ -73,8 +73,8 @@ class Effects(NamedTuple):
                 f"Nobody in the study lives where {name!r} reaches, so it has no risk."
             )
         with _needing_a_background():
-            model = relative_risk.with_effect(models.background(self.outcome), dose)
-            return pd.Series(relative_risk.relative_risk(model), columns, name=name)
+            risk = relative_risk.risk_alone(models.background(self.outcome), dose)
+        return pd.Series(risk, columns, name=name)
 
     def alternatives(self) -> pd.DataFrame:
         run = self.run

@@ -42,7 +42,6 @@ class Stream(IntEnum):
 
     POWER_TRIAL = 1
     POWER_ROUND = 2
-    STAND_INS = 3
     PROBES = 4
     QUICK_PROBES = 5
     BACKGROUND = 6

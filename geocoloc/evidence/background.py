@@ -1,12 +1,13 @@
 """The background: what the map does without any source (Besag, York and Mollié 1991).
 
-    log mean = log expected + strata + covariates + u + v
+    predictor = the null's offset + strata + covariates + u + v
 
-u is a smooth field and v is noise by cell. For cases among controls it is the log odds. The two
-variances are chosen by Laplace's approximation to the marginal likelihood. A *dose* x is an
-exposure that multiplies the risk by 1 + θx; its coefficient is log(1 + θ).
+u is a smooth field and v is noise. Their variances are chosen by Laplace's approximation to the
+marginal likelihood. A *dose* x is an exposure that multiplies the risk by 1 + θx; its coefficient,
+the *log risk*, is log(1 + θ). Only the units' likelihood knows what kind of study it is.
 """
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,122 +16,72 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import QhullError
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats
 from geocoloc.evidence.curvature import FLAT, Curvature, Field
 from geocoloc.evidence.neighbourhoods import cells_of, neighbours_of
+from geocoloc.nulls.likelihoods import Likelihood, Moments
+from geocoloc.nulls.regression import scales_of
 from geocoloc.nulls.units import Units
 
 FEWEST_CELLS = 8
 _DEVIATIONS = np.log([0.005, 3.0])  # The least and greatest standard deviation of either field.
 # Keeps a coefficient finite where every case, or none, is exposed. Its effect is otherwise nil.
-_WEAK = 1e-3
-_MOST_STEPS = 100
+_WEAK = 2e-5
+_NEARLY_FLAT = 0.15
+_TIED = 0.05  # In the log of the marginal likelihood.
+_EXACT, _ROUGH = 1e-10, 0.02  # What a further step may still gain.
+_MOST_STEPS = 200
+_LONGEST_STEP = 1.5  # In a log risk.
 
 
 class NoFit(Exception):
     """The background cannot be fitted. The message says why."""
 
 
-class Likelihood(NamedTuple):
-    """Poisson counts, or cases among people, as a function of each row's linear predictor."""
+class Estimate(NamedTuple):
+    """Coefficients, and their standard errors."""
 
-    cases: Floats
-    people: Floats
-
-    def rows(self, which: Ints) -> Self:
-        """The likelihood of some of the rows."""
-        return type(self)(self.cases[which], self.people[which])
-
-    def at(self, predictor: Floats) -> tuple[float, Floats, Floats]:
-        """The log-likelihood, and each row's mean and variance."""
-        odds, poisson = np.exp(np.minimum(predictor, 300)), np.isinf(self.people)
-        if poisson.all():
-            return float(self.cases @ predictor - odds.sum()), odds, odds
-        people, well = np.where(poisson, 1, self.people), np.where(poisson, 1, 1 / (1 + odds))
-        cumulant = np.where(poisson, odds, people * np.log1p(odds))
-        mean = people * odds * well
-        return float(self.cases @ predictor - cumulant.sum()), mean, mean * well
-
-    def draw(self, mean: Floats, rng: np.random.Generator, sets: int) -> Floats:
-        """Counts with these means, a column for each data set."""
-        counts = 1.0 * (rng.random((len(mean), sets), np.float32) < mean[:, None])
-        poisson = np.isinf(self.people)
-        several = ~poisson & (self.people > 1)
-        counts[poisson] = rng.poisson(mean[poisson, None], (poisson.sum(), sets))
-        people = self.people[several, None]
-        counts[several] = rng.binomial(
-            people.astype(int), mean[several, None] / people, (len(people), sets)
-        )
-        return counts
+    value: Floats
+    error: Floats
 
 
 @dataclass(frozen=True)
 class Background:
-    """A model of one outcome's map. Its coefficients are of the field, terms and doses."""
+    """A model of one outcome's map. Every `with_` method fits what it returns."""
 
     likelihood: Likelihood
     field: Field
     offset: Floats
-    terms: Floats  # Log-linear, a column for each.
-    precision: Floats  # The prior precision of each term and dose.
-    doses: Floats
+    terms: Floats  # Log-linear, a column for each. The covariates are first.
+    precision: Floats  # Of each term's prior.
+    doses: Mapping[Hashable, Floats]
     deviations: Floats  # The standard deviations of u and v.
-    coefficients: Floats
+    coefficients: Floats  # Of the field, the terms and the doses.
 
     @classmethod
     def unfitted(cls, units: Units) -> Self:
         """The background of a null's units, at a guess. It raises `NoFit` if there can be none."""
-        cell, centres = cells_of(units)
+        patch, cell, centres = cells_of(units)
         if len(centres) < FEWEST_CELLS:
             raise NoFit(
                 f"it needs about {FEWEST_CELLS} areas, or cases at as many places, to learn how "
                 "the map varies"
             )
         try:
-            field = Field(cell, units.stratum, neighbours_of(centres))
+            field = Field(patch, cell, units.stratum, neighbours_of(centres))
         except QhullError:
             raise NoFit("its areas cannot be joined into a network of neighbours") from None
-        terms = units.covariates.shape[1]
+        terms = units.terms.shape[1]
         return cls(
-            Likelihood(units.cases, units.people),
+            units.likelihood,
             field,
-            np.log(units.expected)
-            - np.log(np.where(np.isinf(units.people), 1, units.people - units.expected)),
-            (units.covariates - units.covariates.mean(axis=0)) / scales_of(units.covariates),
+            units.offset,
+            units.terms,
             np.full(terms, FLAT),
-            np.empty((len(cell), 0)),
+            {},
             np.array([0.15, 0.1]),
             np.zeros(field.size + terms),
         )
-
-    def with_dose(self, dose: Floats) -> Self:
-        """The model with one more dose, fitted at the same variances."""
-        return replace(
-            self,
-            doses=np.column_stack([self.doses, dose]),
-            precision=np.append(self.precision, _WEAK),
-            coefficients=np.append(self.coefficients, 0.0),
-        )._maximised()
-
-    def with_terms(self, terms: Floats) -> Self:
-        """The model with more log-linear terms, fitted at the same variances."""
-        count = terms.shape[1]
-        return replace(
-            self,
-            terms=np.hstack([terms / scales_of(terms), self.terms]),
-            precision=np.r_[np.full(count, _WEAK), self.precision],
-            coefficients=np.insert(self.coefficients, self.field.size, np.zeros(count)),
-        )._maximised()
-
-    def with_last_dose_at(self, log_risk: float) -> Self:
-        """The model with its last dose's coefficient fixed, and the rest fitted again."""
-        return replace(
-            self,
-            offset=self.offset + np.log1p(np.expm1(log_risk) * self.doses[:, -1]),
-            doses=self.doses[:, :-1],
-            precision=self.precision[:-1],
-            coefficients=self.coefficients[:-1],
-        )._maximised()
 
     def with_best_variances(self, step: float = 1.0) -> Self:
         """The model at the variances that the data favour, sought in steps of about this ratio."""
@@ -138,11 +89,9 @@ class Background:
 
         def loss(logs: Floats) -> float:
             nonlocal best, highest
-            model = replace(best, deviations=np.exp(logs))._maximised(0.02)
+            model = replace(best, deviations=np.exp(logs))._maximised(_ROUGH)
             marginal = (
-                model.objective
-                - self.field.cells * logs.sum()
-                - model.curvature.log_determinant() / 2
+                model.objective - self.field.sizes @ logs - model.curvature.log_determinant() / 2
             )
             if marginal > highest:
                 best, highest = model, marginal
@@ -150,44 +99,118 @@ class Background:
 
         start = np.log(self.deviations).clip(_DEVIATIONS[0] + step, _DEVIATIONS[1])
         simplex = start - step * np.array([[0, 0], [1, 0], [0, 1]])
-        options = {"initial_simplex": simplex, "xatol": 0.4, "fatol": 0.05, "maxfev": 80}
+        options = {"initial_simplex": simplex, "xatol": 0.4, "fatol": _TIED, "maxfev": 80}
         minimize(loss, start, method="Nelder-Mead", bounds=[_DEVIATIONS] * 2, options=options)
-        return best._maximised()
+        # Where the data cannot tell a flat map from the best one, it is taken as flat.
+        flat = np.full(2, _DEVIATIONS[0])
+        if best.deviations.max() < _NEARLY_FLAT and -loss(flat) > highest - _TIED:
+            return best.with_deviations(np.exp(flat))
+        return best._maximised(_EXACT)
+
+    def with_deviations(self, deviations: Floats) -> Self:
+        """The model at these standard deviations of u and v."""
+        return replace(self, deviations=deviations)._maximised(_EXACT)
+
+    def with_doses(self, doses: Mapping[Hashable, Floats]) -> Self:
+        """The model with more doses, each under a key."""
+        return replace(
+            self,
+            doses={**self.doses, **doses},
+            coefficients=np.append(self.coefficients, np.zeros(len(doses))),
+        )._maximised()
+
+    def with_doses_held(self, log_risks: Mapping[Hashable, float]) -> Self:
+        """The model with these doses fixed at these log risks. A log risk of 0 drops one."""
+        held = [log_factor(self.doses[key], value) for key, value in log_risks.items()]
+        return replace(
+            self,
+            offset=self.offset + sum(held),
+            doses={key: dose for key, dose in self.doses.items() if key not in log_risks},
+            coefficients=np.delete(self.coefficients, [self._place(key) for key in log_risks]),
+        )._maximised()
+
+    def with_dose_replaced(self, key: Hashable, dose: Floats, log_risk: float) -> Self:
+        """The model with another dose under a key, fitted roughly from a guess at its log risk."""
+        change = log_factor(dose, log_risk) - log_factor(self.doses[key], self.log_risk(key))
+        others = self.beside(key)
+        taken_up = others.solve(others.totals(self.moments.weight * change))
+        kept = np.delete(self.coefficients, self._place(key)) - taken_up
+        return replace(
+            self,
+            doses={**self.doses, key: dose},
+            coefficients=np.insert(kept, self._place(key), log_risk),
+        )._maximised(0.1)
+
+    def with_terms(self, terms: Floats) -> Self:
+        """The model with more log-linear terms."""
+        count = terms.shape[1]
+        return replace(
+            self,
+            terms=np.hstack([self.terms, terms / scales_of(terms)]),
+            precision=np.r_[self.precision, np.full(count, _WEAK)],
+            coefficients=np.insert(self.coefficients, self._first_dose, np.zeros(count)),
+        )._maximised()
+
+    def log_risk(self, key: Hashable) -> float:
+        return float(self.coefficients[self._place(key)])
+
+    def log_risk_error(self, key: Hashable) -> float:
+        return float(
+            np.sqrt(self.curvature.covariance.diagonal()[self._place(key) - self.field.size])
+        )
+
+    def support(self, key: Hashable) -> float:
+        """The objective, less the prior of one dose: it compares with that of the dose held."""
+        return self.objective + _WEAK * self.log_risk(key) ** 2 / 2
+
+    def beside(self, key: Hashable) -> Curvature:
+        """The curvature of all but one dose."""
+        return self.curvature.without(self._place(key))
+
+    @property
+    def term_estimates(self) -> Estimate:
+        values = self.coefficients[self.field.size : self._first_dose]
+        return Estimate(values, np.sqrt(self.curvature.covariance.diagonal()[: len(values)]))
 
     @cached_property
     def predictor(self) -> Floats:
         """Each row's log mean, or log odds."""
-        field, terms, doses = np.split(self.coefficients, self._ends)
+        field, terms, log_risks = np.split(self.coefficients, [self.field.size, self._first_dose])
         predictor: Floats = self.offset + self.field.times(field) + self.terms @ terms
-        return (
-            predictor + np.log1p(np.expm1(doses) * self.doses).sum(axis=1)
-            if len(doses)
-            else predictor
-        )
+        return sum(map(log_factor, self.doses.values(), log_risks), predictor)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return self.likelihood.at(self.predictor)
 
     @property
     def mean(self) -> Floats:
-        return self._moments[1]
+        return self.moments.mean
+
+    @property
+    def excess(self) -> Floats:
+        return self.likelihood.cases - self.mean
 
     @cached_property
     def objective(self) -> float:
         """The log-likelihood, less the priors' penalty."""
-        return self._moments[0] - float(self.coefficients @ self._penalty) / 2
+        return self.moments.log_likelihood - float(self.coefficients @ self._penalty) / 2
 
     @cached_property
     def curvature(self) -> Curvature:
-        weight, log_risks = self._moments[2], self.coefficients[self._ends[1] :]
-        slopes = np.exp(log_risks) * self.doses / (1 + np.expm1(log_risks) * self.doses)
+        weight, dense = self.moments.weight, np.column_stack([self.terms, *self._slopes])
         try:
             factor = self.field.factor(weight, self.deviations)
-            return Curvature(
-                self.field, factor, weight, np.hstack([self.terms, slopes]), self.precision
-            )
+            return Curvature(self.field, factor, weight, dense, self._dense_precision)
         except np.linalg.LinAlgError:
             raise NoFit("its equations have no single solution") from None
 
+    def draw_residuals(self, rng: np.random.Generator, count: int) -> Floats:
+        """What fitting would leave of counts drawn from the model. Their covariance is P."""
+        return self.residuals(self.likelihood.noise(self.moments, rng, count), rng)
+
     def residuals(self, noise: Floats, rng: np.random.Generator) -> Floats:
-        """What fitting would leave of columns of noise in the counts. Their covariance is P."""
+        """What fitting would leave of columns of noise in the counts."""
         curvature, count = self.curvature, noise.shape[1]
         totals = curvature.totals(noise)
         totals[: self.field.size] += self.field.prior_noise(self.deviations, rng, count)
@@ -196,28 +219,43 @@ class Background:
         return np.subtract(noise, absorbed, out=absorbed)
 
     @property
-    def _ends(self) -> list[int]:
-        return [self.field.size, self.field.size + self.terms.shape[1]]
+    def _first_dose(self) -> int:
+        return int(self.field.size + self.terms.shape[1])
+
+    def _place(self, key: Hashable) -> int:
+        return self._first_dose + list(self.doses).index(key)
+
+    @property
+    def _dense_precision(self) -> Floats:
+        return np.append(self.precision, np.full(len(self.doses), _WEAK))
 
     @cached_property
-    def _moments(self) -> tuple[float, Floats, Floats]:
-        return self.likelihood.at(self.predictor)
+    def _slopes(self) -> list[Floats]:
+        """How the predictor moves with each log risk."""
+        risks = np.exp(self.coefficients[self._first_dose :])
+        return [
+            risk * dose / (1 - dose + risk * dose)
+            for dose, risk in zip(self.doses.values(), risks, strict=True)
+        ]
 
     @cached_property
     def _penalty(self) -> Floats:
         field, dense = np.split(self.coefficients, [self.field.size])
-        return np.concatenate([self.field.penalty(self.deviations, field), self.precision * dense])
+        return np.append(self.field.penalty(self.deviations, field), self._dense_precision * dense)
 
     def _maximised(self, tolerance: float = 1e-5) -> Self:
-        """Fisher scoring, halving any step that does not gain."""
+        """Newton's method, halving any step that does not gain."""
         model = self
         for _ in range(_MOST_STEPS):
-            gradient = model.curvature.totals(self.likelihood.cases - model.mean) - model._penalty
-            step = model.curvature.solve(gradient)
+            excess = model.excess
+            gradient = model.curvature.totals(excess) - model._penalty
+            # The predictor bends with a log risk. Ignoring that zigzags where the fit is poor.
+            bends = [-excess @ (slope * (1 - slope)) for slope in model._slopes]
+            step = model.curvature.solve(gradient, np.r_[0 * self.precision, bends])
             if gradient @ step < tolerance:
                 return model
-            step /= max(1.0, np.abs(step[self._ends[1] :]).max(initial=0) / 1.5)
-            for _ in range(30):
+            step /= max(1.0, np.abs(step[self._first_dose :]).max(initial=0) / _LONGEST_STEP)
+            for _ in range(40):
                 trial = replace(model, coefficients=model.coefficients + step)
                 if trial.objective > model.objective:
                     break
@@ -227,10 +265,12 @@ class Background:
             if trial.objective - model.objective < tolerance / 10:
                 return trial
             model = trial
+        if gradient @ step < _ROUGH:
+            return model
         raise NoFit("its estimates did not settle")
 
 
-def scales_of(terms: Floats) -> Floats:
-    """What each column is divided by in the model."""
-    scales = terms.std(axis=0)
-    return np.where(scales > 0, scales, 1)
+def log_factor(dose: Floats, log_risk: float) -> Floats:
+    """The log of 1 + θx, written so that a risk near 0 keeps its digits."""
+    factor: Floats = np.log(1 - dose + np.exp(log_risk) * dose)
+    return factor

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.special import gammaincinv, ndtr
+from scipy.special import betaincinv, gammaincinv, ndtr, softmax
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.notes import note
@@ -17,6 +17,7 @@ from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.models import Models
 from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.lags import periods_of
+from geocoloc.nulls.regression import fit_plainly, within_strata
 from geocoloc.nulls.units import Units
 from geocoloc.reading.geometry import geometry_of
 
@@ -89,43 +90,79 @@ def exposure_bands(
 def _with_ratios(
     table: pd.DataFrame, models: Models, outcome: int, band: Ints, rank: Ints
 ) -> pd.DataFrame:
-    """Add the counts, the ratio with Garwood's exact interval, and the trend with `rank`."""
+    """Add the counts, the ratio with its interval, and the trend with `rank`."""
     units = models.units[outcome]
-    observed, expected = (
-        pd.Series(np.bincount(band, each, len(table)))
-        for each in (units.cases, units.null_expected)
-    )
-    some = expected.where(expected > 0)
+    observed = pd.Series(np.bincount(band, units.cases, len(table)))
+    expected, noise = _expected(units, band, len(table))
+    some = pd.Series(expected).where(expected > 0)
     try:
         model = models.background(outcome)
         variance = model.curvature.variance(1.0 * rank[:, None])[0]
-        with_background = _one_sided(rank @ (units.cases - model.mean), variance, np.ptp(rank))
+        with_background = _one_sided(float(rank @ model.excess), variance, np.ptp(rank))
     except NoFit as reason:
         note(f"`p_trend_background` is empty, as the background could not be fitted: {reason}.")
         with_background = np.nan
+    low, high = _limits(observed.to_numpy(), noise)
     return table.assign(
         observed=observed,
         expected=expected,
         ratio=observed / some,
-        ratio_low=np.nan_to_num(gammaincinv(observed, 0.025)) / some,
-        ratio_high=gammaincinv(observed + 1, 0.975) / some,
+        ratio_low=low / some,
+        ratio_high=high / some,
         p_trend=_trend(units, 1.0 * rank),
         p_trend_background=with_background,
     )
 
 
+def _expected(units: Units, band: Ints, bands: int) -> tuple[Floats, Floats]:
+    """Each band's share of the cases, were its risk that of the rest, and the variance of its log.
+
+    The strata and covariates are fitted with the bands in the model. Fitted without, they would
+    take part of an effect for their own. So the ratios of two bands divide to a relative risk.
+    """
+    likelihood, plain = units.likelihood, np.bincount(band, units.null_expected, bands)
+    observed, controls = (
+        np.bincount(band, each, bands) for each in (units.cases, likelihood.controls)
+    )
+    noise = np.where(controls > 0, 1 / controls.clip(1) - 1 / max(controls.sum(), 1), 0)
+    fitted = np.flatnonzero((observed > 0) & (plain > 0))
+    if len(fitted) < 2:
+        return plain, noise
+    # A band with no case, or nobody to hold them against, has no finite risk. It keeps its share.
+    rows = np.isin(band, fitted)
+    within = likelihood.rows(rows)
+    terms = np.column_stack([band[rows, None] == fitted[1:], units.terms[rows]])
+    fit = fit_plainly(within, units.offset[rows], terms)
+    count, expected = observed[fitted], plain.copy()
+    shares = softmax(np.log(count) - np.r_[0, fit.estimate[: len(fitted) - 1]])
+    expected[fitted] = plain[fitted].sum() * shares
+    contrasts = (np.eye(len(fitted)) - shares)[:, 1:]
+    covariance = fit.covariance(within)[: len(fitted) - 1, : len(fitted) - 1]
+    # The variance of a log ratio, less the part that the counts of cases give in any study.
+    of_counts = ((np.eye(len(fitted)) - shares) ** 2 / count).sum(axis=1)
+    beyond = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts) - of_counts
+    noise[fitted] = np.where(beyond > 1e-5 * of_counts, beyond, 0)
+    return expected, noise
+
+
+def _limits(observed: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """A count's exact 95% limits: Garwood's, or Silcocks's if its expected count has noise too."""
+    worth = 1 / np.maximum(noise, 1e-9)  # The controls that would be as noisy.
+    low, high = betaincinv(observed, worth + 1, 0.025), betaincinv(observed + 1, worth, 0.975)
+    with np.errstate(divide="ignore"):
+        noisy = worth * low / (1 - low), worth * high / (1 - high)
+    low, high = np.where(
+        noise > 0, noisy, gammaincinv([observed, observed + 1], [[0.025], [0.975]])
+    )
+    return np.nan_to_num(low), high
+
+
 def _trend(units: Units, rank: Floats) -> float:
     """The Cochran–Armitage score test, allowing for the null's strata and covariates."""
-    weight = units.expected * (1 - units.expected / units.people)
-    totals = np.maximum(np.bincount(units.stratum, weight), 1e-300)
-    columns = np.column_stack([rank, units.covariates])
-    means = np.column_stack(
-        [np.bincount(units.stratum, weight * each) / totals for each in columns.T]
-    )
-    own, others = np.split(columns - means[units.stratum], [1], axis=1)
-    root = np.sqrt(weight)[:, None]
+    (_, mean, weight), others = units.plain_fit.moments, units.plain_fit.centred
+    own, root = within_strata(rank[:, None], weight, units.stratum), np.sqrt(weight)[:, None]
     left = (own - others @ np.linalg.lstsq(root * others, root * own)[0])[:, 0]
-    return _one_sided(left @ (units.cases - units.expected), weight @ left**2, np.ptp(rank))
+    return _one_sided(left @ (units.cases - mean), weight @ left**2, np.ptp(rank))
 
 
 def _one_sided(excess: float, variance: float, span: float) -> float:

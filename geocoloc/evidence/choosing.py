@@ -1,4 +1,4 @@
-"""Step 1: one effect, one finding. Rules are chosen stepwise, each given those before it."""
+"""Step 1: one effect, one finding."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from geocoloc.core.notes import note
 from geocoloc.evidence.alternatives import fits_in_place
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.scores import Scorer, leading
-from geocoloc.evidence.search import Choice, Search
+from geocoloc.evidence.search import Choice, Search, of_outcome
 
 MOST_FINDINGS = 10
 _SHORTLIST = 32
@@ -21,9 +21,13 @@ _PRICE_OF_A_FEATURE = 4.0  # What it must gain, in twice the log-likelihood.
 def choose(search: Search, significant: Bools) -> list[Choice]:
     """The separate effects among the significant rules, which are by outcome and candidate."""
     chosen: list[Choice] = []
+    seen: set[frozenset[Choice]] = set()
     try:
         while len(chosen) < MOST_FINDINGS and (choice := _next(search, significant, chosen)):
-            chosen.append(choice)
+            chosen = [*chosen, choice]
+            if frozenset(chosen) in seen:
+                break
+            seen.add(frozenset(chosen))
     except NoFit as reason:
         if not chosen:
             raise
@@ -32,13 +36,11 @@ def choose(search: Search, significant: Bools) -> list[Choice]:
         note(
             f"The search stopped at {MOST_FINDINGS} findings. So many suggest a missing covariate."
         )
-    return chosen
+    return sorted(chosen, key=lambda each: -search.score(each, []))
 
 
 def _next(search: Search, significant: Bools, earlier: list[Choice]) -> Choice | None:
-    open_rules = significant.copy()
-    for each in earlier:
-        open_rules[each.outcome, each.rule] = False
+    open_rules = _open(search, significant, earlier)
     score, leader = max(
         (_leader(search, search.scorer(n, earlier), open_rules[n]) for n in search.outcomes),
         key=lambda each: each[0],
@@ -46,9 +48,20 @@ def _next(search: Search, significant: Bools, earlier: list[Choice]) -> Choice |
     if leader.rule < 0 or (earlier and not search.stands_out(score)):
         return None
     choice = _best_rival(search, leader, earlier, open_rules[leader.outcome])
-    if earlier and search.model(choice, earlier).coefficients[-1] < 0:
+    if (
+        earlier
+        and search.model([*of_outcome(earlier, choice.outcome), choice]).log_risk(choice) < 0
+    ):
         return None  # It only bends an earlier finding's curve.
     return choice
+
+
+def _open(search: Search, significant: Bools, found: Sequence[Choice]) -> Bools:
+    """Another radius of a finding's features is its alternative, and not a separate effect."""
+    open_rules = significant.copy()
+    for each in found:
+        open_rules[each.outcome] &= ~search.namesakes(each.rule)
+    return open_rules
 
 
 def _leader(search: Search, scorer: Scorer, open_rules: Bools) -> tuple[float, Choice]:
@@ -78,14 +91,20 @@ def _best_rival(
 
 def rivals_of(search: Search, choice: Choice, given: Sequence[Choice]) -> pd.DataFrame:
     """The fit of the rules whose excess goes once this one is in the model."""
-    scorer, model = search.scorer(choice.outcome, given), search.model(choice, given)
+    scorer = search.scorer(choice.outcome, given)
+    model = search.model([*of_outcome(given, choice.outcome), choice])
     explained = search.estimated(scorer) - search.estimated(
         Scorer(model, scorer.grid, search.engine, choice.outcome)
     )
     rules = leading(explained, _MOST_RIVALS)
     rules = np.union1d(rules[explained[rules] > 0.1 * explained[choice.rule]], [choice.rule])
+    price = _PRICE_OF_A_FEATURE * search.engine.candidates.size[rules]
     fit, risk = search.runner.once(
         "Alternatives",
-        lambda: fits_in_place(model, lambda rule: search.dose(choice._replace(rule=rule)), rules),
+        lambda: fits_in_place(
+            model, choice, lambda n: search.dose(choice._replace(rule=rules[n])), price
+        ),
     )
+    own = rules == choice.rule
+    fit, risk = np.where(own, 0, fit), np.where(own, np.exp(model.log_risk(choice)), risk)
     return pd.DataFrame({"rule": rules, "fit": fit, "relative_risk": risk})

@@ -1,10 +1,10 @@
 """The covariates' estimates: from the plain regression, and with the background beside them."""
 
-import numpy as np
 import pandas as pd
 
-from geocoloc.evidence.background import NoFit, scales_of
+from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.models import Models
+from geocoloc.nulls.regression import scales_of
 
 COLUMNS = [
     "covariate",
@@ -28,13 +28,12 @@ def covariate_table(models: Models) -> pd.DataFrame | None:
         except NoFit:
             tables.append(table)
             continue
-        scales = scales_of(units.covariates)
+        scales, (correction, error) = scales_of(units.covariates), background.term_estimates
         # The units' expected counts follow the plain regression, so this is a correction to it.
         tables.append(
             table.assign(
-                background_estimate=table["estimate"]
-                + background.coefficients[background.field.size :] / scales,
-                background_std_error=np.sqrt(background.curvature.covariance.diagonal()) / scales,
+                background_estimate=table["estimate"] + correction / scales,
+                background_std_error=error / scales,
             )
         )
     if not tables:

@@ -4,6 +4,8 @@ B has sparse columns (the two fields and the strata) and a few dense ones (covar
 The first are factored, and the rest join by their Schur complement.
 """
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -16,26 +18,27 @@ FLAT = 1e-6  # The precision of a prior that is meant to say nothing.
 
 
 class Field:
-    """The sparse columns: for each cell a smooth term and a noise term, and each stratum's level.
+    """The sparse columns: u + v in each patch, u in each cell, and each stratum's level.
 
-    They are numbered in an order that keeps the factors sparse. Rows of one cell and stratum form
+    They are numbered in an order that keeps the factors sparse. Rows of one patch and stratum form
     a group, and share a row of `design`.
     """
 
-    def __init__(self, cell: Ints, stratum: Ints, neighbours: Ints) -> None:
-        self.cell, self.cells = cell, int(cell.max()) + 1
-        stratum = np.unique(stratum, return_inverse=True)[1]
-        self.group, keys = pd.factorize(stratum * self.cells + cell)
-        of_stratum, of_cell = np.divmod(keys, self.cells)
-        self.size = 2 * self.cells + int(stratum.max()) + 1
+    def __init__(self, patch: Ints, cell: Ints, stratum: Ints, neighbours: Ints) -> None:
+        patches, cells = len(cell), int(cell.max()) + 1
+        self.sizes = np.array([cells, patches])  # Of u and of v.
+        self.stratum = stratum
+        self.group, keys = pd.factorize(stratum * patches + patch)
+        of_stratum, of_patch = np.divmod(keys, patches)
+        self.size = cells + patches + int(stratum.max()) + 1
         design = self._rows(
-            np.column_stack([of_cell, self.cells + of_cell, 2 * self.cells + of_stratum]), [1, 1, 1]
+            np.column_stack([cells + of_patch, cells + patches + of_stratum]), [1, 1]
         )
         # The intrinsic autoregression, made proper by a vanishing ridge.
-        own = np.arange(self.cells)[:, None]
+        own = np.arange(cells)[:, None]
         smooth = sparse.vstack([self._rows(neighbours, [1, -1]), self._rows(own, [FLAT**0.5])])
-        noise = self._rows(self.cells + own, [1])
-        levels = self._rows(np.arange(2 * self.cells, self.size)[:, None], [FLAT**0.5])
+        noise = self._rows(np.column_stack([cells + np.arange(patches), cell]), [1, -1])
+        levels = self._rows(np.arange(cells + patches, self.size)[:, None], [FLAT**0.5])
         links = abs(sparse.vstack([design, smooth, noise, levels]))
         links = sparse.csc_array(links.T @ links + sparse.eye_array(self.size))
         order = elimination_order(links)
@@ -47,11 +50,11 @@ class Field:
         # Where each prior's entries go in the factor, and where each group's weight does.
         lower = [sparse.tril(prior, format="coo") for prior in self._priors]
         self._prior_entries = [(self._pattern.positions(*each.coords), each.data) for each in lower]
-        columns = np.sort(self.design.indices.reshape(-1, 3), axis=1)
+        columns = np.sort(self.design.indices.reshape(-1, 2), axis=1)
         self._group_entries = self._pattern.positions(
-            *(columns[:, each].ravel() for each in np.tril_indices(3))
+            *(columns[:, each].ravel() for each in np.tril_indices(2))
         )
-        self._totals = sparse.csr_array((np.ones(len(cell)), (self.group, np.arange(len(cell)))))
+        self._totals = sparse.csr_array((np.ones(len(patch)), (self.group, np.arange(len(patch)))))
 
     def _rows(self, columns: Ints, values: list[float]) -> sparse.csr_array:
         ends = np.arange(len(columns) + 1) * len(values)
@@ -60,8 +63,9 @@ class Field:
 
     def penalty(self, deviations: Floats, coefficients: Floats) -> Floats:
         """Q b, for the standard deviations of the smooth field and of the noise."""
-        smooth, noise, levels = (prior @ coefficients for prior in self._priors)
-        penalty: Floats = smooth / deviations[0] ** 2 + noise / deviations[1] ** 2 + levels
+        # The levels have no prior. Their ridge only steadies the factor.
+        smooth, noise = (prior @ coefficients for prior in self._priors[:2])
+        penalty: Floats = smooth / deviations[0] ** 2 + noise / deviations[1] ** 2
         return penalty
 
     def prior_noise(self, deviations: Floats, rng: np.random.Generator, count: int) -> Floats:
@@ -83,7 +87,7 @@ class Field:
 
     def factor(self, weight: Floats, deviations: Floats) -> Factor:
         """B'WB + Q for these columns."""
-        by_group = np.repeat(self._totals @ weight, 6)
+        by_group = np.repeat(self._totals @ weight, 3)
         values = np.bincount(self._group_entries, by_group, self.size + len(self._pattern.row))
         for (positions, entries), deviation in zip(
             self._prior_entries, [*deviations, 1], strict=True
@@ -110,17 +114,23 @@ class Curvature:
         self._schur = dense.T @ weighted + np.diag(precision) - crossed.T @ self._reduced
         self.covariance = np.linalg.inv(self._schur)  # Of the dense columns' coefficients.
 
+    def without(self, coefficient: int) -> "Curvature":
+        """The same, less the dense column of one coefficient."""
+        kept = np.arange(len(self._schur)) != coefficient - self.field.size
+        other = copy(self)
+        other.dense, other._reduced = self.dense.compress(kept, axis=1), self._reduced[:, kept]
+        other._schur = self._schur[kept][:, kept]
+        other.covariance = np.linalg.inv(other._schur)
+        return other
+
     def log_determinant(self) -> float:
-        return self.factor.log_determinant() + float(np.linalg.slogdet(self._schur)[1])
+        """Given the strata's levels, which a conditional likelihood does not have."""
+        levels = np.log(np.bincount(self.field.stratum, self.weight) + FLAT).sum()
+        return float(self.factor.log_determinant() + np.linalg.slogdet(self._schur)[1] - levels)
 
     def totals(self, values: Floats) -> Floats:
         """B' v."""
         return np.concatenate([self.field.totals(values), self.dense.T @ values])
-
-    def totals_of_rows(self, rows: Ints, values: Floats) -> Floats:
-        """B' v, for a vector that has these values in these rows and 0 in the rest."""
-        by_group = np.bincount(self.field.group[rows], values, self.field.design.shape[0])
-        return np.concatenate([self.field.transposed @ by_group, values @ self.dense[rows]])
 
     def times(self, coefficients: Floats) -> Floats:
         """B b."""
@@ -128,10 +138,14 @@ class Curvature:
         by_row: Floats = self.field.times(coefficients[:size])
         return by_row + self.dense @ coefficients[size:] if self.dense.shape[1] else by_row
 
-    def solve(self, vectors: Floats) -> Floats:
-        """(B'WB + Q)⁻¹ v."""
-        top, bottom = np.split(vectors, [self.field.size])
-        dense = self.covariance @ (bottom - self._reduced.T @ top)
+    def solve(self, vectors: Floats, bends: Floats | None = None) -> Floats:
+        """(B'WB + Q)⁻¹ v. `bends` join the dense columns' diagonal, if that leaves a summit."""
+        (top, bottom), inverse = np.split(vectors, [self.field.size]), self.covariance
+        if bends is not None and bends.any():
+            bent = self._schur + np.diag(bends)
+            convex = np.linalg.eigvalsh(bent - self._schur / 4).min() > 0
+            inverse = np.linalg.inv(bent if convex else self._schur + np.diag(bends.clip(0)))
+        dense = inverse @ (bottom - self._reduced.T @ top)
         return np.concatenate([self.factor.solve(top) - self._reduced @ dense, dense])
 
     def variance(self, exposures: Floats) -> Floats:

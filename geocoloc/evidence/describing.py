@@ -1,7 +1,6 @@
 """Step 3: how large a finding is, where it lies, and what else would fit as well."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.notes import note
+from geocoloc.evidence.background import Background, NoFit
 from geocoloc.evidence.bands import exposure_bands
 from geocoloc.evidence.choosing import rivals_of
 from geocoloc.evidence.places import places_of
 from geocoloc.evidence.relative_risk import RelativeRisk, relative_risk
-from geocoloc.evidence.search import Choice, Search
+from geocoloc.evidence.search import Choice, Search, of_outcome
 from geocoloc.evidence.synergy import synergy_p_value
 
 _WELL_EXPOSED = 0.5
@@ -33,29 +33,34 @@ class Description(NamedTuple):
 def describe(search: Search, chosen: Sequence[Choice], number: int) -> Description:
     """Describe one of the findings."""
     choice, given = chosen[number], chosen[:number]
-    scorer, model = search.scorer(choice.outcome, given), search.model(choice, given)
+    model = search.model(of_outcome(chosen[: number + 1], choice.outcome))
     dose, members = search.dose(choice), search.members[choice.rule]
     if dose.max() < _WELL_EXPOSED:
         note(
             f"Nobody's exposure to finding {number + 1} reaches {_WELL_EXPOSED}, so its "
             "risk at full exposure is an extrapolation. Quote `exposure_bands` instead."
         )
-    places = places_of(search.engine, scorer, members)
+    places = places_of(search.engine, search.scorer(choice.outcome, given), members)
     p_values = {
-        "p_synergy": synergy_p_value(
-            replace(scorer.background, deviations=model.deviations),
-            partial(search.models.dose, choice.outcome),
-            members[members >= 0].tolist(),
-        ),
+        "p_synergy": _synergy(search, model, choice),
         "p_without_top_place": float(search.reference.p_value(places.score_without_top)),
     }
     return Description(
-        relative_risk(model),
+        relative_risk(model, choice),
         p_values,
         places.table,
         alternatives(search, choice, given),
         exposure_bands(search.models, choice.outcome, dose),
     )
+
+
+def _synergy(search: Search, model: Background, choice: Choice) -> float:
+    members, dose = search.members[choice.rule], partial(search.models.dose, choice.outcome)
+    try:
+        return synergy_p_value(model, choice, dose, members[members >= 0].tolist())
+    except NoFit as reason:
+        note(f"`p_synergy` is empty, as the parts of a finding could not be fitted: {reason}.")
+        return np.nan
 
 
 def alternatives(search: Search, choice: Choice, given: Sequence[Choice]) -> pd.DataFrame:

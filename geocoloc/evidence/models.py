@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.runner import Runner, State
-from geocoloc.engine.simulation import Engine, Stream, stream
+from geocoloc.engine.simulation import Engine
 from geocoloc.evidence.background import Background
 from geocoloc.grid.rule_exposure import ExposureTable, Quadrature
 from geocoloc.grid.tiles import points_needed
@@ -40,9 +39,7 @@ class Models:
             assert cases is not None
             room = _STAND_IN_POINTS / points_needed(cases.shapes, engine.spacing)
             each = int(np.clip(min(_STAND_INS / len(cases.shapes.records), room), 8, 30))
-            tables = cases.null.units(stream(engine.settings.seed, 0, Stream.STAND_INS), each)
-            # Neighbours on the map become neighbours in memory.
-            self._units = [units.in_order(KDTree(units.xy).indices) for units in tables]
+            self._units = cases.null.units(each)
         return self._units
 
     def background(self, outcome: int, runner: Runner | None = None) -> Background:
@@ -72,4 +69,5 @@ class Models:
             self._exposures[outcome] = ExposureTable(
                 sources, self.engine.candidates.features, points, units.period
             )
-        return self._exposures[outcome].mean([label for label in rule if label >= 0], power)
+        dose = self._exposures[outcome].mean([label for label in rule if label >= 0], power)
+        return dose.clip(0, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.grading import grade_alone
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.relative_risk import risk_alone
 from geocoloc.evidence.search import Choice, Search
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.inference.design import Design, family_of
@@ -63,7 +65,8 @@ def estimate_power(
     label, null = design.outcomes.index(outcome), engine.cases.null
     test, family = int(match.argmax()) * engine.outcomes + label, engine.select(family_of(design))
     exposure = RuleExposure.among(engine.sources, members)
-    planters = [null.planter(Effect(exposure, label, risk)) for risk in risks]
+    present = cache(partial(_present_risk, Models(engine), label, members))
+    planters = [null.planter(Effect(exposure, label, risk, present)) for risk in risks]
 
     shared = null.same_for_any_cases
     rounds = np.arange(trials) % _ROUNDS if shared else np.arange(trials)
@@ -117,6 +120,15 @@ def estimate_power(
             "features": earned[:, 1],
         }
     )
+
+
+def _present_risk(models: Models, outcome: int, members: Ints) -> float:
+    """The rule's risk in the real study, or 1 where that does not show it to be raised."""
+    try:
+        risk = risk_alone(models.background(outcome), models.dose(outcome, members))
+    except NoFit:
+        return 1.0
+    return min(risk.relative_risk, _HIGHEST_RISK) if risk.risk_low > 1 else 1.0
 
 
 def _seed(settings: Settings, number: int) -> int:

@@ -1,12 +1,13 @@
 """The size of an effect: risk is 1 + θx, so 1 + θ is the relative risk at full exposure."""
 
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from geocoloc.core.arrays import Floats
-from geocoloc.evidence.background import Background
+from geocoloc.evidence.background import Background, log_factor
 
 _Z = float(ndtri(0.975))
 _FURTHEST = np.log(1e4)  # Beyond a ten-thousandfold risk, or its inverse, a bound is open.
@@ -21,34 +22,37 @@ class RelativeRisk(NamedTuple):
     excess_cases: float = np.nan
 
 
-def with_effect(background: Background, dose: Floats) -> Background:
-    """The background with a dose in it, and its variances chosen again."""
-    return background.with_dose(dose).with_best_variances(0.5)
+def with_effects(background: Background, doses: Mapping[Hashable, Floats]) -> Background:
+    """The background with these doses in it, and its variances chosen again."""
+    return background.with_doses(doses).with_best_variances(0.5)
 
 
-def relative_risk(model: Background) -> RelativeRisk:
-    """The effect of the model's last dose, with a profile-likelihood interval.
+def risk_alone(background: Background, dose: Floats) -> RelativeRisk:
+    """The effect of a dose, with no other in the model."""
+    return relative_risk(with_effects(background, {"alone": dose}), "alone")
 
-    The background is fitted again at each bound, so the interval allows for all that it could
-    explain instead.
+
+def relative_risk(model: Background, key: Hashable) -> RelativeRisk:
+    """The effect of one of the model's doses, with a profile-likelihood interval.
+
+    All else is fitted again at each bound, so the interval allows for what it could explain.
     """
-    dose, log_risk = model.doses[:, -1], model.coefficients[-1]
+    dose, log_risk = model.doses[key], model.log_risk(key)
     if not dose.any():
         return RelativeRisk()
     # The attributable fraction of each case (Bruzzi and others 1985).
-    excess = model.likelihood.cases @ (1 - 1 / (1 + np.expm1(log_risk) * dose))
-    low, high = (_bound(model, side) for side in (-1, 1))
+    excess = model.likelihood.cases @ -np.expm1(-log_factor(dose, log_risk))
+    low, high = (_bound(model, key, side) for side in (-1, 1))
     return RelativeRisk(float(np.exp(log_risk)), low, high, float(excess))
 
 
-def _bound(model: Background, side: int) -> float:
+def _bound(model: Background, key: Hashable, side: int) -> float:
     """Where the root of the deviance, which is nearly straight, reaches 1.96: by false position."""
-    estimate = model.coefficients[-1]
-    peak = model.objective + model.precision[-1] * estimate**2 / 2
-    inner, outer = (0.0, 0.0), None
-    step = min(_Z * np.sqrt(model.curvature.covariance[-1, -1]), 2.0)
+    estimate, inner, outer = model.log_risk(key), (0.0, 0.0), None
+    step = min(_Z * model.log_risk_error(key), 2.0)
     for _ in range(12):
-        root = np.sqrt(2 * max(peak - model.with_last_dose_at(estimate + side * step).objective, 0))
+        held = model.with_doses_held({key: estimate + side * step})
+        root = np.sqrt(2 * max(model.support(key) - held.objective, 0))
         if abs(root - _Z) < 0.02:
             return float(np.exp(estimate + side * step * _Z / root))
         inner, outer = ((step, root), outer) if root < _Z else (inner, (step, root))

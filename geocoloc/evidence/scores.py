@@ -35,9 +35,7 @@ class Scorer:
         self.background, self.grid, self.outcome = background, grid, outcome
         self._settings = engine.settings
         self._quick_columns: Spread | None = None
-        self._real = np.column_stack(
-            [background.mean, background.likelihood.cases - background.mean]
-        )
+        self._real = np.column_stack([background.mean, background.excess])
 
     def sums(self, cover: Cover, tree: Tree, columns: Floats) -> Floats:
         """x'c for each rule of the tree and each column c."""
@@ -173,11 +171,9 @@ def _highest_simulated(
         np.zeros(len(batch)),
     )
     for scorer, mean, precision in zip(scorers, means, precisions, strict=True):
-        model = scorer.background
         # Real counts, not normal noise, so that rules with few cases have their true tails.
-        noise = model.likelihood.draw(model.mean, rng, len(batch))
-        noise -= model.mean[:, None]
-        values = scorer.sums(engine.cover, tree, model.residuals(noise, rng))
+        residuals = scorer.background.draw_residuals(rng, len(batch))
+        values = scorer.sums(engine.cover, tree, residuals)
         values += mean[:, None]
         highest = np.maximum(highest, highest_scores(values, mean[None], precision[None])[0])
     return highest

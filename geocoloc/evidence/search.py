@@ -1,6 +1,6 @@
 """What the three steps share: any rule's score, against a background with any findings in it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from geocoloc.engine.runner import Runner
 from geocoloc.evidence.background import Background, NoFit
 from geocoloc.evidence.footprints import UnitGrid
 from geocoloc.evidence.models import Models
-from geocoloc.evidence.relative_risk import with_effect
+from geocoloc.evidence.relative_risk import with_effects
 from geocoloc.evidence.scores import Scorer, simulate_reference
 
 
@@ -20,6 +20,10 @@ class Choice(NamedTuple):
 
     rule: int
     outcome: int
+
+
+def of_outcome(choices: Sequence[Choice], outcome: int) -> list[Choice]:
+    return [each for each in choices if each.outcome == outcome]
 
 
 class Search:
@@ -32,30 +36,42 @@ class Search:
         plain = _scorers(runner, models)
         self.outcomes = list(plain)
         self.reference = simulate_reference(runner, list(plain.values()), self._tree)
-        self._scorers: dict[tuple[int, tuple[Choice, ...]], Scorer] = {
-            (outcome, ()): scorer for outcome, scorer in plain.items()
+        self._scorers: dict[tuple[int, frozenset[Choice]], Scorer] = {
+            (outcome, frozenset()): scorer for outcome, scorer in plain.items()
         }
-        self._models: dict[tuple[Choice, ...], Background] = {}
+        self._models: dict[frozenset[Choice], Background] = {}
 
-    def model(self, choice: Choice, given: Sequence[Choice]) -> Background:
-        """The background with these findings in it. The last dose is that of `choice`."""
-        key = (*(each for each in given if each.outcome == choice.outcome), choice)
-        if key not in self._models:
-            background = self.scorer(choice.outcome, given).background
-            self._models[key] = with_effect(background, self.dose(choice))
+    def model(self, choices: Sequence[Choice]) -> Background:
+        """The background of one outcome with these findings in it, each the key of its dose."""
+        if (key := frozenset(choices)) not in self._models:
+            background = self.models.background(choices[0].outcome)
+            doses: dict[Hashable, Floats] = {each: self.dose(each) for each in sorted(key)}
+            self._models[key] = with_effects(background, doses)
         return self._models[key]
 
     def scorer(self, outcome: int, given: Sequence[Choice]) -> Scorer:
         """The scorer of an outcome, in which these findings explain all that they can."""
         self.models.background(outcome)  # It says why, if there is none.
-        own = tuple(each for each in given if each.outcome == outcome)
-        if (outcome, own) not in self._scorers:
-            grid = self._scorers[outcome, ()].grid
+        own = of_outcome(given, outcome)
+        if (key := (outcome, frozenset(own))) not in self._scorers:
+            model, grid = self.model(own), self._scorers[outcome, frozenset()].grid
+            held = model.with_doses_held({each: model.log_risk(each) for each in own})
             # The exposure that was scored goes in too, so that no part of it is found again.
-            scored = grid.exposures(self.engine.cover, self.members[[own[-1].rule]])
-            background = self.model(own[-1], own[:-1]).with_terms(scored)
-            self._scorers[outcome, own] = Scorer(background, grid, self.engine, outcome)
-        return self._scorers[outcome, own]
+            rules = np.unique(np.concatenate([self._radii_of(each.rule) for each in own]))
+            background = held.with_terms(grid.exposures(self.engine.cover, self.members[rules]))
+            self._scorers[key] = Scorer(background, grid, self.engine, outcome)
+        return self._scorers[key]
+
+    def namesakes(self, rule: int) -> Bools:
+        """The rules of the same features as this one, at any of their radii."""
+        features = np.sort(np.append(self.engine.candidates.variant_of, -1)[self.members], axis=1)
+        same: Bools = (features == features[rule]).all(axis=1)
+        return same
+
+    def _radii_of(self, rule: int) -> Ints:
+        """The rule, and those that differ from it in one radius."""
+        rules = np.flatnonzero(self.namesakes(rule))
+        return rules.compress((~np.isin(self.members[rules], self.members[rule])).sum(axis=1) <= 1)
 
     def dose(self, choice: Choice) -> Floats:
         return self.models.dose(choice.outcome, self.members[choice.rule])

@@ -1,6 +1,6 @@
 """Does a combination add to its parts? This is the paper's "catalyst"."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -15,11 +15,15 @@ _POWERS_OF_COMBINATIONS = [1, 2]
 
 
 def synergy_p_value(
-    background: Background, dose: Callable[[Sequence[int], float], Floats], rule: list[int]
+    model: Background,
+    key: Hashable,
+    dose: Callable[[Sequence[int], float], Floats],
+    rule: list[int],
 ) -> float:
     """A one-sided likelihood-ratio test of the whole rule, given its parts, whose risks multiply.
 
-    The parts are each feature, and each combination that lacks just one of them.
+    The rule's dose is under `key`. The parts are each feature, and each combination
+    that lacks just one of them.
     """
     if len(rule) < 2:
         return np.nan
@@ -30,7 +34,7 @@ def synergy_p_value(
             for part in combinations(rule, len(rule) - 1)
             for power in _POWERS_OF_COMBINATIONS
         ]
-    parts = background.with_terms(np.column_stack(terms))
-    whole = parts.with_dose(dose(rule, 1))
+    parts = model.with_doses_held({key: 0}).with_terms(np.column_stack(terms))
+    whole = parts.with_doses({key: model.doses[key]})
     root = np.sqrt(2 * max(whole.objective - parts.objective, 0))
-    return float(ndtr(-np.sign(whole.coefficients[-1]) * root))
+    return float(ndtr(-np.sign(whole.log_risk(key)) * root))

@@ -6,15 +6,18 @@ conditioned on those sums, the sufficient statistics, by Metropolis steps.
 """
 
 import copy
+from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.compiled import kernel
 from geocoloc.core.notes import note
 from geocoloc.nulls.covariates import regress
+from geocoloc.nulls.likelihoods import Likelihood, Poisson, family_for
+from geocoloc.nulls.regression import shared_out, within_strata
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 
 # How far a draw's sums may stray from the real ones, in standard deviations of free draws.
@@ -22,19 +25,21 @@ _TOLERANCE = 0.15
 _OVERDISPERSED = 1.5
 
 
-class Adjustment:
-    """One outcome's regression, over areas that have `people` or else over persons."""
+class Adjustment(ABC):
+    """One outcome's regression, and draws from it."""
 
     def __init__(
         self,
         table: pd.DataFrame,
-        count: Floats,
-        people: Floats | None,
-        strata: Ints,
+        likelihood: Likelihood,
+        offset: Floats,
         layer: str,
         outcome: str,
     ) -> None:
-        fit = regress(table, count, people, strata, f"{layer}, for {outcome!r}")
+        fit, strata = (
+            regress(table, likelihood, offset, f"{layer}, for {outcome!r}"),
+            likelihood.stratum,
+        )
         self.estimates = pd.DataFrame(
             {
                 "covariate": fit.terms,
@@ -44,61 +49,94 @@ class Adjustment:
                 "outcome": outcome,
             }
         )
-        if people is not None:
-            warning = " Above 1, `std_error` and `p_adjusted` are too small: rely on the grades."
-            note(
-                f"The covariates leave a dispersion of {fit.dispersion:.3g} in {outcome!r}."
-                + warning * (fit.dispersion > _OVERDISPERSED)
-            )
         self.design, self.expected, self._strata = fit.design, fit.fitted, strata
-        self._persons = people is None
         self.log_risk = (fit.design - fit.design.mean(axis=0)) @ fit.estimate
-        self._areas = WeightedSampler(np.ones(len(strata)) if self._persons else fit.fitted, strata)
-        variance = fit.fitted * (1 - fit.fitted) if self._persons else fit.fitted
-        totals = np.maximum(np.bincount(strata, variance), 1e-300)
-        means = [(np.bincount(strata, variance * term) / totals)[strata] for term in fit.design.T]
-        centred = fit.design - np.column_stack(means)
-        self._whiten = np.linalg.inv(
-            np.linalg.cholesky(centred.T @ (variance[:, None] * centred))
-        ).T
+        centred = within_strata(fit.design, fit.weight, strata)
+        self._whiten = np.linalg.inv(np.linalg.cholesky(centred.T * fit.weight @ centred)).T
         self._terms = centred @ self._whiten
-        self._sums = count @ self._terms
+        self._sums = likelihood.cases @ self._terms
 
     def given(self, count: Floats, rows: Ints | None = None) -> Self:
         """The same, conditioned on other counts. `rows` puts other persons in each one's place."""
         other = copy.copy(self)
         if rows is not None:
             other.design, other.log_risk = self.design[rows], self.log_risk[rows]
-            other.expected = self.expected[rows]
             other._terms = other.design @ self._whiten
         other._sums = count @ other._terms
         return other
 
+    @abstractmethod
     def free_draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
-        """A row in each of these strata, by the fitted risk alone. No person is drawn twice."""
-        if not self._persons:
-            return self._areas.draw(rng, strata)
+        """A row in each of these strata, by the fitted risk alone."""
+
+    @abstractmethod
+    def _proposals(self) -> tuple[WeightedSampler, Floats]:
+        """What proposes a row for a case, and the log odds that it leaves out, if any."""
+
+    def draw(self, rng: np.random.Generator, strata: Ints, scale: Floats | None = None) -> Ints:
+        """A row in each of these strata, given the sums. A draw of a row counts `scale` cases."""
+        chosen, terms = self.free_draw(rng, strata), self._terms.shape[1]
+        steps = int(1500 + 40 * terms * np.sqrt(len(chosen)))
+        case, (proposer, log_odds) = rng.integers(len(chosen), size=steps), self._proposals()
+        _metropolis(
+            chosen,
+            case,
+            proposer.draw(rng, strata[case]),
+            rng.standard_exponential(steps),
+            self._terms if scale is None else self._terms * scale[:, None],
+            self._sums,
+            log_odds,
+        )
+        return chosen
+
+
+class AreaAdjustment(Adjustment):
+    """Counts in areas that have `people`."""
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        count: Floats,
+        people: Floats,
+        strata: Ints,
+        layer: str,
+        outcome: str,
+    ) -> None:
+        offset = np.log(np.maximum(shared_out(count, people, strata), 1e-300))
+        super().__init__(table, Poisson(count, 0 * count, strata), offset, layer, outcome)
+        dispersion = self.estimates["dispersion"][0]
+        warning = " Above 1, `std_error` and `p_adjusted` are too small: rely on the grades."
+        note(
+            f"The covariates leave a dispersion of {dispersion:.3g} in {outcome!r}."
+            + warning * bool(dispersion > _OVERDISPERSED)
+        )
+        self._areas = WeightedSampler(self.expected, strata)
+
+    def free_draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
+        return self._areas.draw(rng, strata)
+
+    def _proposals(self) -> tuple[WeightedSampler, Floats]:
+        return self._areas, np.empty(0)
+
+
+class PersonAdjustment(Adjustment):
+    """Cases and controls, a row for each. No person is drawn twice."""
+
+    def __init__(self, table: pd.DataFrame, is_case: Bools, strata: Ints, outcome: str) -> None:
+        likelihood = family_for(strata)(1.0 * is_case, 1.0 * ~is_case, strata)
+        offset = np.full(len(strata), np.log(is_case.sum() / max((~is_case).sum(), 1)))
+        super().__init__(table, likelihood, offset, "the cases and controls", outcome)
+        self._anyone = WeightedSampler(np.ones(len(strata)), strata)
+
+    def free_draw(self, rng: np.random.Generator, strata: Ints) -> Ints:
         chance = rng.random(len(self._strata))  # Pareto sampling, by the odds.
         order = np.lexsort([np.log(chance / (1 - chance)) - self.log_risk, self._strata])
         turn = pd.Series(strata).groupby(strata).cumcount().to_numpy()
         chosen: Ints = order[np.searchsorted(self._strata[order], strata) + turn]
         return chosen
 
-    def draw(self, rng: np.random.Generator, strata: Ints, scale: Floats | None = None) -> Ints:
-        """A row in each of these strata, given the sums. A draw of a row counts `scale` cases."""
-        chosen, terms = self.free_draw(rng, strata), self._terms.shape[1]
-        steps = int(1500 + 40 * terms * np.sqrt(len(chosen)))
-        case = rng.integers(len(chosen), size=steps)
-        _metropolis(
-            chosen,
-            case,
-            self._areas.draw(rng, strata[case]),
-            rng.standard_exponential(steps),
-            self._terms if scale is None else self._terms * scale[:, None],
-            self._sums,
-            self.log_risk if self._persons else np.empty(0),
-        )
-        return chosen
+    def _proposals(self) -> tuple[WeightedSampler, Floats]:
+        return self._anyone, self.log_risk
 
 
 @kernel

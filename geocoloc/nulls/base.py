@@ -26,6 +26,7 @@ class Effect(NamedTuple):
     exposure: RuleExposure
     outcome: int
     relative_risk: float
+    present_risk: Callable[[], float]  # What the real study shows of it. Slow, and seldom needed.
 
     def risk(self, exposure: Floats, outcome: Ints) -> Floats:
         """The relative risk of rows with this exposure and outcome."""
@@ -59,54 +60,13 @@ class FittedNull(ABC):
     def draw(self, rng: np.random.Generator) -> Floats:
         """One data set under the null."""
 
-    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
-        """Each outcome's table, with this many stand-ins for each case, if it needs any."""
-        places = np.array([self.observed, *(self._population_draw(rng) for _ in range(stand_ins))])
-        tables = []
-        for outcome, rows in enumerate(self.cases.by_outcome):
-            xy = places[:, rows].reshape(-1, 2)
-            case = np.tile(np.arange(rows.start, rows.stop), len(places))
-            count, people = 1.0 * (np.arange(len(xy)) < rows.stop - rows.start), np.ones(len(xy))
-            covariates = self._covariates_at(xy, outcome)
-            tables.append(
-                Units(
-                    count,
-                    people / len(places),
-                    people,
-                    self.strata[case],
-                    self.cases.period[case],
-                    covariates,
-                    xy,
-                    case,
-                    has_stand_ins=True,
-                )
-            )
-        return tables
+    @abstractmethod
+    def units(self, stand_ins: int) -> list[Units]:
+        """Each outcome's design, with this many stand-ins for each case, if it needs any."""
 
-    def _covariates_at(self, xy: Floats, outcome: int) -> Floats:
-        return np.empty((len(xy), 0))
-
+    @abstractmethod
     def planter(self, effect: Effect) -> Planter:
         """A function that makes a new study with this effect, and gives its null."""
-
-        def plant(rng: np.random.Generator) -> FittedNull:
-            xy, waiting = np.empty_like(self.observed), np.arange(len(self.observed))
-            while len(waiting):
-                xy[waiting] = self._population_draw(rng)[waiting]
-                outcome = self.cases.outcome[waiting]
-                risk = effect.risk(
-                    effect.exposure.at(xy[waiting], self.cases.period[waiting]), outcome
-                )
-                waiting = waiting[
-                    rng.random(len(waiting)) * effect.risk(np.ones(1), outcome) >= risk
-                ]
-            return self._observing(xy)
-
-        return plant
-
-    def _population_draw(self, rng: np.random.Generator) -> Floats:
-        """A place for each case, from the population at risk."""
-        return self.draw(rng)
 
     def _observing(self, data: Floats) -> Self:
         """This null, had these been the real cases."""

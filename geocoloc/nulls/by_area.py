@@ -10,10 +10,12 @@ import shapely
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.adjustment import Adjustment
+from geocoloc.nulls.adjustment import AreaAdjustment
 from geocoloc.nulls.area_counts import counts_and_people
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.likelihoods import Poisson
 from geocoloc.nulls.quadrature import quadrature_in
+from geocoloc.nulls.regression import shared_out
 from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
@@ -88,7 +90,7 @@ class _Multinomial(base.FittedNull):
         self.scale = (totals / np.maximum(whole, 1))[self.strata]
         if covariates is not None:
             self.adjustments = [
-                Adjustment(
+                AreaAdjustment(
                     covariates.iloc[rows],
                     cases.count[rows],
                     people[rows],
@@ -123,32 +125,27 @@ class _Multinomial(base.FittedNull):
         ]
         return other
 
-    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
-        rate = np.bincount(self.strata, self.observed) / np.maximum(
-            np.bincount(self.strata, self.people), 1e-300
-        )
-        expected, areas = self.people * rate[self.strata], geometry_of(self.cases.layer)
-        xy, tables = shapely.get_coordinates(shapely.centroid(areas)), []
+    def units(self, stand_ins: int) -> list[Units]:
+        expected = shared_out(self.observed, self.people, self.strata)
+        areas, tables = geometry_of(self.cases.layer), []
         for outcome, rows in enumerate(self.cases.by_outcome):
             peopled = expected[rows] > 0
             row = np.arange(rows.start, rows.stop)[peopled]
-            terms = (
-                self.adjustments[outcome].design[peopled]
-                if self.adjustments
-                else np.empty((len(row), 0))
-            )
-            poisson = np.full(len(row), np.inf)
             tables.append(
-                Units(
-                    self.observed[row],
-                    expected[row],
-                    poisson,
-                    self.strata[row],
-                    self.cases.period[row],
-                    terms,
-                    xy[row],
-                    row,
-                    areas[row],
+                Units.stated(
+                    Poisson,
+                    cases=self.observed[row],
+                    controls=np.zeros(len(row)),
+                    stratum=self.strata[row],
+                    offset=np.log(expected[row]),
+                    expected=expected[row],
+                    period=self.cases.period[row],
+                    covariates=self.adjustments[outcome].design[peopled]
+                    if self.adjustments
+                    else np.empty((len(row), 0)),
+                    xy=shapely.get_coordinates(shapely.centroid(areas[row])),
+                    buffer_of=row,
+                    areas=areas[row],
                 )
             )
         return tables

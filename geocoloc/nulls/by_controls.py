@@ -10,18 +10,21 @@ import shapely
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.errors import InputError
 from geocoloc.exposure.columns import YEAR
+from geocoloc.exposure.lags import PERIODS
 from geocoloc.nulls import base, control_rows
-from geocoloc.nulls.adjustment import Adjustment
+from geocoloc.nulls.adjustment import PersonAdjustment
 from geocoloc.nulls.cases import Cases, slices_of
+from geocoloc.nulls.evenness import dealt, spatial_order
+from geocoloc.nulls.likelihoods import family_for
+from geocoloc.nulls.recruiting import Members, Recruiter
+from geocoloc.nulls.regression import fit_plainly
 from geocoloc.nulls.units import Units
-from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, note_rows
 from geocoloc.reading.roles import Strata
 
-_FEWEST_DONORS = 20
 _LARGEST_SHUFFLED = 100_000
 
 
@@ -134,12 +137,10 @@ class _Relabelled(base.FittedNull):
         self.outcome = pools["outcome"].to_numpy()[self.pool]
         if covariates is not None:
             self.adjustments = [
-                Adjustment(
+                PersonAdjustment(
                     covariates.iloc[self.person[members]],
-                    1.0 * self.is_case[members],
-                    None,
+                    self.is_case[members],
                     self.pool[members],
-                    "the cases and controls",
                     outcome,
                 )
                 for outcome, members in zip(cases.outcomes, slices_of(self.outcome), strict=True)
@@ -176,78 +177,92 @@ class _Relabelled(base.FittedNull):
             chosen[cases] = self.first[pool] + rng.choice(size, cases.sum(), replace=False)
         return chosen
 
-    def units(self, rng: np.random.Generator, stand_ins: int) -> list[Units]:
-        sizes, cases = np.diff(self.first), np.bincount(self.strata)
-        by_pool = np.argsort(self.strata, kind="stable")
-        tables = []
+    def units(self, stand_ins: int) -> list[Units]:
+        lender, log_odds, tables = self._lenders(), self._log_odds(), []
+        stratum = self.pool * PERIODS + self.cases.period[lender]
         for outcome, members in enumerate(slices_of(self.outcome)):
-            key = (self.pool[members] * len(self.xy) + self.person[members]) * 2 + self.is_case[
-                members
-            ]
-            _, member, people = np.unique(key, return_index=True, return_counts=True)
-            terms = (
-                self.adjustments[outcome].design[member]
-                if self.adjustments
-                else np.empty((len(member), 0))
+            # The controls that one row of their file counts stay together, as far as they can.
+            keys = pd.DataFrame({"stratum": stratum[members], "person": self.person[members]})
+            row = keys.groupby([*keys, self.is_case[members]], sort=False).ngroup().to_numpy()
+            own = np.unique(row, return_index=True)[1]
+            member, people = members.start + own, np.bincount(row)
+            family, ill = family_for(stratum[member]), self.is_case[member]
+            likelihood = family(
+                1.0 * people * ill, 1.0 * people * ~ill, pd.factorize(stratum[member])[0]
             )
-            chance = (cases / sizes)[self.pool[members]]
-            if self.adjustments:
-                chance = self.adjustments[outcome].expected
-            expected = people * chance[member]
-            member = member + members.start
-            pool = self.pool[member]
-            # Controls take the buffers of their pool's cases in turn.
-            case = by_pool[
-                np.searchsorted(self.strata[by_pool], pool)
-                + (member - self.first[pool]) % cases[pool]
-            ]
-            # For a matched set, Poisson rows with an intercept give the conditional likelihood.
-            matched = (cases[pool] == 1) | (cases[pool] == sizes[pool])
+            fit = fit_plainly(likelihood, log_odds[member])
             tables.append(
-                Units(
-                    1.0 * people * self.is_case[member],
-                    expected,
-                    np.where(matched, np.inf, people),
-                    pool,
-                    self.cases.period[case],
-                    terms,
-                    self.xy[self.person[member]],
-                    case,
+                Units.stated(
+                    family,
+                    cases=likelihood.cases,
+                    controls=likelihood.controls,
+                    stratum=likelihood.stratum,
+                    offset=fit.predictor,
+                    expected=fit.moments.mean,
+                    period=self.cases.period[lender[member]],
+                    covariates=self.adjustments[outcome].design[own]
+                    if self.adjustments
+                    else np.empty((len(own), 0)),
+                    xy=self.xy[self.person[member]],
+                    buffer_of=lender[member],
                 )
             )
         return tables
 
-    def planter(self, effect: base.Effect) -> base.Planter:
-        """A real effect adds exposed people to the pools, so everyone is recruited afresh.
+    def _lenders(self) -> Ints:
+        """The case whose buffer and period each member has.
 
-        The controls stand for the population: those of the same stratum, if it has enough.
+        A control with no year stands for the years of its pool's cases. It is dealt to one of them,
+        so that each year has its due share of the controls, from all over the map.
         """
-        is_case, outcome = self.is_case, self.outcome
-        own_kind = np.bincount(self.pool, ~is_case)[self.pool] >= _FEWEST_DONORS
-        # Members of small pools draw on every control of their outcome.
-        kind = np.where(own_kind, len(self.cases.outcomes) + self.pool, outcome)
-        donors = np.r_[np.flatnonzero(~is_case), np.flatnonzero(~is_case & own_kind)]
-        donor_kind = np.r_[outcome[~is_case], kind[~is_case & own_kind]]
-        odds = np.ones(len(outcome))
-        if self.adjustments:
-            odds = np.exp(np.concatenate([each.log_risk for each in self.adjustments]))
-        well, ill = WeightedSampler(np.ones(len(donors)), donor_kind), []
-        for period in np.unique(self.cases.period):
-            exposure = effect.exposure.at(self.xy, np.full(len(self.xy), period))
-            risk = (effect.risk(exposure[self.person], outcome) * odds)[donors]
-            members = np.sort(self.slots[self.cases.period == period])
-            ill.append((members, WeightedSampler(risk, donor_kind)))
+        lender, controls = np.empty(len(self.pool), int), np.flatnonzero(~self.is_case)
+        lender[self.slots] = np.arange(len(self.slots))
+        cases = self.cases.in_own_order(self.observed)
+        for rows in self.cases.by_outcome:
+            mine = cases[rows]
+            theirs = controls[np.isin(self.pool[controls], self.strata[mine])]
+            if not len(theirs):
+                continue
+            number = np.empty(len(self.first), int)  # Of each pool, in the order of its cases.
+            number[self.strata[mine]] = pd.factorize(self.strata[mine])[0]
+            xy, pool = self.xy[self.person[theirs]], number[self.pool[theirs]]
+            along = spatial_order(xy, np.c_[pool, self._log_odds()[theirs].astype(np.float32)])
+            along = along[np.argsort(pool[along], kind="stable")]
+            hands = np.bincount(number[self.strata[mine]])
+            hand = dealt(pool[along], hands, turned=True)
+            lender[theirs[along]] = mine[np.argsort(number[self.strata[mine]], kind="stable")][hand]
+        return lender
+
+    def _log_odds(self) -> Floats:
+        """What the covariates make of each member."""
+        if not self.adjustments:
+            return np.zeros(len(self.pool))
+        return np.concatenate([each.log_risk for each in self.adjustments])
+
+    def planter(self, effect: base.Effect) -> base.Planter:
+        periods, period = np.unique(self.cases.period), np.zeros(len(self.pool), int)
+        period[self.slots] = np.searchsorted(periods, self.cases.period)
+        exposure = np.array(
+            [effect.exposure.at(self.xy, np.full(len(self.xy), each)) for each in periods]
+        )[:, self.person]
+
+        def risks(relative_risk: float) -> Floats:
+            own = effect._replace(relative_risk=relative_risk).risk(exposure, self.outcome)
+            return own * np.exp(self._log_odds())
+
+        recruiter = Recruiter(
+            Members(self.pool, self.outcome, self.is_case, period),
+            risks(effect.relative_risk),
+            lambda: risks(effect.present_risk()),
+        )
 
         def plant(rng: np.random.Generator) -> base.FittedNull:
-            recruits = well.draw(rng, kind)
-            for members, sampler in ill:
-                recruits[members] = sampler.draw(rng, kind[members])
-            person = self.person[donors[recruits]]
-            study = self._observing(self.xy[person[self.slots]])
-            study.person = person
+            recruits = recruiter.recruit(rng)
+            study = self._observing(self.xy[self.person[recruits[self.slots]]])
+            study.person = self.person[recruits]
             study.adjustments = [
-                each.given(is_case[members], donors[recruits[members]] - members.start)
-                for each, members in zip(self.adjustments, slices_of(outcome), strict=False)
+                each.given(self.is_case[members], recruits[members] - members.start)
+                for each, members in zip(self.adjustments, slices_of(self.outcome), strict=False)
             ]
             return study
 

@@ -1,21 +1,26 @@
 """The user's own null, and what stands in when none is given."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
-from scipy.special import pdtrc
+from scipy.special import fdtrc, pdtrc
 
-from geocoloc.core.arrays import Bools, Floats
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.crs import transform_xy
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
+from geocoloc.exposure.lags import PERIODS
 from geocoloc.nulls import base
 from geocoloc.nulls.by_polygons import Region
 from geocoloc.nulls.cases import MOST_IMPOSSIBLE, Cases
 from geocoloc.nulls.exchangeability import note_overreach
+from geocoloc.nulls.likelihoods import Binomial, Conditional
+from geocoloc.nulls.redrawn import Redrawn, StandIns
 
 NullFunction = Callable[[np.random.Generator, gpd.GeoDataFrame], Any]
 
@@ -58,7 +63,7 @@ class _Function(base.Null):
         return _Called(cases.one_by_one(), self.function)
 
 
-class _Called(base.FittedNull):
+class _Called(Redrawn):
     def __init__(self, cases: Cases, function: NullFunction) -> None:
         self.cases, self.observed, self.function = cases, cases.xy, function
         # The function is always shown every case, since it may rely on their number.
@@ -111,6 +116,24 @@ class _Called(base.FittedNull):
             "ground that the surfaces cover."
         )
 
+    def _stand_ins(self, order: Ints, each: int) -> StandIns:
+        def drawn(null: _Called, key: int) -> Floats:
+            return np.stack([null.draw(np.random.default_rng([key, n])) for n in range(each)], 1)
+
+        # Shown the cases in an order of their own, it gives the same places for any file.
+        (shown, counted), in_order = self._shown, copy.copy(self)
+        rows = np.r_[np.flatnonzero(counted)[order], np.flatnonzero(~counted)]
+        in_order._shown = shown.iloc[rows], counted[rows]
+        places, as_given = drawn(in_order, 3), drawn(self, 4)[order]
+        pairs = np.stack([places, as_given], axis=1).reshape(2 * len(order), each, 2)
+        if _rows_differ(pairs, np.arange(len(pairs)) // 2):  # It knows cases by their position.
+            places = as_given
+        cases = self.cases
+        if _rows_differ(places, (cases.outcome * PERIODS + cases.period)[order]):
+            # It keeps each case to ground of its own, so each is matched with its own stand-ins.
+            return StandIns(Conditional, np.arange(len(order)), places)
+        return StandIns(Binomial, self.strata, places)
+
     def _call(self, rng: np.random.Generator) -> Floats:
         shown, counted = self._shown
         drawn = self.function(rng, shown.copy())
@@ -126,3 +149,14 @@ class _Called(base.FittedNull):
             )
         kept: Floats = xy[counted]
         return kept
+
+
+def _rows_differ(places: Floats, group: Ints) -> bool:
+    """Whether the rows of a group are drawn from different ground, by an analysis of variance."""
+    rows, each, _ = places.shape
+    middles = pd.DataFrame(places.mean(axis=1))
+    apart = ((middles - middles.groupby(group).transform("mean")) ** 2).to_numpy().sum()
+    freedom, noise = rows - len(np.unique(group)), places.var(axis=1, ddof=1).sum(axis=1).mean()
+    if not freedom or not noise:
+        return bool(apart > 0)
+    return bool(fdtrc(freedom, rows * (each - 1), each * apart / freedom / noise) < 1e-6)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Self
 
 import geopandas as gpd
@@ -13,11 +14,14 @@ from geocoloc.core.arrays import Bools, Floats, Geometries, Ints
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
-from geocoloc.nulls.adjustment import Adjustment
+from geocoloc.nulls.adjustment import Adjustment, AreaAdjustment
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.evenness import even_steps, spatial_order
 from geocoloc.nulls.exchangeability import note_overreach
 from geocoloc.nulls.polygon_sampling import PolygonSampler
+from geocoloc.nulls.redrawn import FromPopulation
 from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
+from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.alignment import project
 from geocoloc.reading.columns import find_column, flags
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
@@ -27,7 +31,7 @@ from geocoloc.reading.regions import dissolved, polygon_layer
 from geocoloc.reading.roles import Strata
 
 
-class _InPolygons(base.FittedNull):
+class _InPolygons(FromPopulation):
     def __init__(
         self,
         cases: Cases,
@@ -43,6 +47,7 @@ class _InPolygons(base.FittedNull):
         self.polygons, weights, strata = (
             each[open_to_cases] for each in (polygons, weights, strata)
         )
+        self._weights, self._stratum_of = weights, strata
         cases = cases.one_by_one()
         home = self._homes(cases)
         self.cases = cases.without(home < 0, f"outside {where}")
@@ -52,7 +57,7 @@ class _InPolygons(base.FittedNull):
         else:
             self.places = PolygonSampler(self.polygons, weights, np.arange(len(weights)))
             self.adjustments = [
-                Adjustment(
+                AreaAdjustment(
                     covariates[open_to_cases], count, weights, strata, "the municipalities", outcome
                 )
                 for outcome, count in zip(
@@ -71,7 +76,7 @@ class _InPolygons(base.FittedNull):
         return self._draw(rng, Adjustment.draw)
 
     def _population_draw(self, rng: np.random.Generator) -> Floats:
-        return self._draw(rng, Adjustment.free_draw)
+        return self._draw(rng, AreaAdjustment.free_draw)
 
     def _draw(self, rng: np.random.Generator, choose: Callable[..., Ints]) -> Floats:
         if not self.adjustments:
@@ -81,6 +86,24 @@ class _InPolygons(base.FittedNull):
             for each, rows in zip(self.adjustments, self.cases.by_outcome, strict=True)
         ]
         return self.places.draw(rng, np.concatenate(areas))
+
+    def _evenly(self, strata: Ints, outcome: int) -> Floats:
+        people = self.adjustments[outcome].expected if self.adjustments else self._weights
+        order, inside = self._along_the_map
+        chosen = WeightedSampler(people[order], self._stratum_of[order]).at(
+            strata, even_steps(strata)[1]
+        )
+        xy, by_polygon = np.empty((len(chosen), 2)), np.argsort(chosen, kind="stable")
+        xy[by_polygon] = inside.evenly(chosen[by_polygon])
+        return xy
+
+    @cached_property
+    def _along_the_map(self) -> tuple[Ints, PolygonSampler]:
+        """The polygons in an order, and cut into triangles, that owe nothing to their file."""
+        polygons, rows = shapely.normalize(self.polygons), np.arange(len(self.polygons))
+        bounds = shapely.bounds(polygons)
+        order = spatial_order(bounds[:, :2] + bounds[:, 2:], np.c_[bounds, self._weights])
+        return order, PolygonSampler(polygons[order], np.ones(len(rows)), rows)
 
     def _nearest(self, xy: Floats) -> Ints:
         return nearest_polygon(self.polygons, xy, np.full(len(xy), np.inf))

@@ -14,7 +14,9 @@ from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError
 from geocoloc.nulls import base
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.evenness import even_steps, lattice
 from geocoloc.nulls.exchangeability import note_overreach
+from geocoloc.nulls.redrawn import FromPopulation
 from geocoloc.nulls.territory import nearest_polygon
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.files import PathLike
@@ -97,7 +99,7 @@ class PopulationRaster(base.Null):
         return _InCells(cases.one_by_one(), self._raster, outline)
 
 
-class _InCells(base.FittedNull):
+class _InCells(FromPopulation):
     def __init__(self, cases: Cases, raster: PopulatedCells, outline: Geometries | None) -> None:
         self.raster, self.crs, self.outline = raster, cases.layer.crs, outline
         where = "outside every populated cell" + " of the region" * (outline is not None)
@@ -128,6 +130,20 @@ class _InCells(base.FittedNull):
             f"The cells of {self.raster.name} are far larger than the region. Use a finer raster, "
             "or the region alone."
         )
+
+    def _evenly(self, strata: Ints, outcome: int) -> Floats:
+        tried = wanted = len(strata)
+        while True:
+            rank, share = even_steps(np.zeros(tried, int))
+            cells = self.raster.cells[self.weighted.at(np.zeros(tried, int), share)]
+            xy = transform_xy(self.raster.xy(cells, lattice(rank)), self.raster.crs, self.crs)
+            if self.outline is not None:
+                with _PREPARED:
+                    xy = xy[shapely.intersects_xy(self.outline[0], xy)]
+            if len(xy) >= wanted:
+                kept: Floats = xy[(even_steps(strata)[1] * len(xy)).astype(int)]
+                return kept
+            tried = int(1.01 * tried * wanted / max(len(xy), wanted / 10)) + 1
 
 
 def _squares(raster: PopulatedCells, cells: Ints) -> Geometries:

@@ -106,6 +106,13 @@ class Cases:
         """The number of cases of each outcome."""
         return dict(self.layer.groupby("feature")["count"].sum().to_dict())
 
+    def in_own_order(self, xy: Floats) -> Ints:
+        """The rows by outcome, period and buffer, and then by these places, whatever the file's."""
+        decay = np.unique(self.layer["decay"].to_numpy(dtype=str), return_inverse=True)[1]
+        keys = self.outcome, self.period, self.layer["radius"], decay, *xy.T
+        order: Ints = np.lexsort(keys[::-1])
+        return order
+
     def one_by_one(self) -> Self:
         """A row for each case, for the nulls that move them."""
         cases, count = self.layer, self.count

@@ -1,6 +1,5 @@
 """The plain regression that adjusts a null for covariates."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,10 @@ import pandas as pd
 
 from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.errors import InputError, listing
+from geocoloc.nulls.likelihoods import Likelihood
+from geocoloc.nulls.regression import fit_plainly, within_strata
 
 _MOST_TERMS = 100
-_MOST_INTERCEPTS = 200
-_LARGEST_MATCHED_SET = 30
 
 
 class Regression(NamedTuple):
@@ -23,38 +22,34 @@ class Regression(NamedTuple):
     std_error: Floats
     dispersion: float  # Pearson's χ² over its degrees of freedom.
     fitted: Floats
+    weight: Floats
 
 
 def regress(
-    table: pd.DataFrame, count: Floats, people: Floats | None, strata: Ints, subject: str
+    table: pd.DataFrame, likelihood: Likelihood, offset: Floats, subject: str
 ) -> Regression:
-    """Poisson regression on log people or else logistic, with an intercept for each stratum."""
-    cases_in = np.bincount(strata, count)[strata]
-    used = (cases_in > 0) & (
-        cases_in < np.bincount(strata)[strata] if people is None else people > 0
-    )
+    """Fit the covariates, with a level for each stratum, or refuse them."""
+    # An area with nobody in it, or a stratum with no case or no control, tells nothing.
+    used = likelihood.at(offset).weight > 1e-200
     terms, design = _terms(table, used, subject)
-    stratum = np.unique(strata[used], return_inverse=True)[1]
-    centred = (
-        design[used] - pd.DataFrame(design[used]).groupby(stratum).transform("mean").to_numpy()
-    )
-    _refuse_redundant(terms, design[used], centred, stratum, subject)
+    telling = likelihood.rows(used)
+    centred = within_strata(design[used], np.ones(used.sum()), telling.stratum)
+    _refuse_redundant(terms, design[used], centred, telling.stratum, subject)
     scale = centred.std(axis=0)
-    weight = None if people is None else people[used]
-    estimate, error, fitted = _fit(centred / scale, count[used], weight, stratum)
-    if (runaway := ~((np.abs(estimate) < 30) & (error < 30))).any():
+    fit = fit_plainly(telling, offset[used], centred / scale)
+    error = np.sqrt(np.abs(fit.covariance(telling).diagonal()))
+    if (runaway := ~((np.abs(fit.estimate) < 30) & (error < 30))).any():
         raise InputError(
             f"{subject}: the covariate {listing(np.array(terms)[runaway])} separates the cases "
             "from the rest (some of its values have no case, or only cases), so its effect has "
             "no finite estimate. Merge rare categories, or leave it out."
         )
-    variance = fitted * (1 - fitted) if people is None else fitted
-    pearson = ((count[used] - fitted) ** 2 / np.maximum(variance, 1e-300)).sum()
-    freedom = max(used.sum() - len(terms) - stratum.max() - 1, 1)
-    everywhere = np.where(cases_in > 0, count, 0.0)
-    everywhere[used] = fitted
+    fitted, weight = likelihood.cases.copy(), np.zeros(len(used))
+    _, fitted[used], weight[used] = fit.moments
+    pearson = ((likelihood.cases - fitted) ** 2 / np.maximum(weight, 1e-300)).sum()
+    freedom = max(used.sum() - len(terms) - telling.stratum.max() - 1, 1)
     return Regression(
-        terms, design, estimate / scale, error / scale, float(pearson / freedom), everywhere
+        terms, design, fit.estimate / scale, error / scale, float(pearson / freedom), fitted, weight
     )
 
 
@@ -95,38 +90,3 @@ def _refuse_redundant(
             f"{listing(others, quote=False)}, so their effects cannot be told apart. Leave one "
             "out."
         )
-
-
-def _fit(
-    design: Floats, count: Floats, people: Floats | None, stratum: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """The terms' estimates and standard errors, and the fitted counts."""
-    # statsmodels takes a second to import, and most studies have no covariates.
-    from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
-    from statsmodels.genmod.families import Binomial, Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    terms, sizes = design.shape[1], np.bincount(stratum)
-    offset = None if people is None else np.log(people)
-    # An intercept for each small matched set would bias the estimates, so they are conditioned out.
-    matched = people is None and len(sizes) > 1 and sizes.max() <= _LARGEST_MATCHED_SET
-    with warnings.catch_warnings(action="ignore"):  # Separation is reported by the caller.
-        try:
-            if matched or (people is not None and len(sizes) > _MOST_INTERCEPTS):
-                family = ConditionalLogit if matched else ConditionalPoisson
-                known = {} if matched else {"offset": offset}
-                fit = family(count, design, groups=stratum, **known).fit(
-                    method="newton", disp=False
-                )
-                weight = np.exp(design @ fit.params) * (1 if people is None else people)
-                fitted = (
-                    weight * (np.bincount(stratum, count) / np.bincount(stratum, weight))[stratum]
-                )
-                return fit.params, fit.bse, np.minimum(fitted, 0.999) if matched else fitted
-            whole = np.hstack([design, np.eye(len(sizes))[stratum]])
-            fit = GLM(count, whole, Binomial() if people is None else Poisson(), offset=offset).fit(
-                tol=1e-11
-            )
-            return fit.params[:terms], fit.bse[:terms], fit.fittedvalues
-        except (np.linalg.LinAlgError, ValueError):
-            return np.full(terms, np.nan), np.full(terms, np.nan), count

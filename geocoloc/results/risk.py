@@ -16,6 +16,7 @@ from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.evidence.background import Background, NoFit
 from geocoloc.evidence.models import Models
 from geocoloc.nulls.cases import reach_of
+from geocoloc.nulls.regression import shared_out
 from geocoloc.nulls.units import Units
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.disclosure import square_side
@@ -70,7 +71,7 @@ def _zones_of_places(
     """Boxes, smaller where more people live, pooled until cases and controls are both hidden."""
     place, distinct = pd.factorize(units.xy @ [1, 1j])
     xy = np.column_stack([distinct.real, distinct.imag])
-    well = np.where(np.isinf(units.people), units.cases == 0, units.people - units.cases)
+    well = units.likelihood.controls
     if units.areas is not None:  # Counts at points have no controls.
         well = np.ones(len(place))
     hidden = np.column_stack([np.bincount(place, each) for each in (units.cases, well)])
@@ -112,12 +113,10 @@ def _round_bounds(xy: Floats, side: float) -> Floats:
 
 def _risks(background: Background, units: Units, zone: Ints) -> dict[str, Floats]:
     """Each zone's fitted over expected count, with an interval from the fit's curvature."""
-    fitted, slope = background.mean, background.curvature.weight
-    if units.has_stand_ins:  # The odds of a case against a stand-in are the risk.
-        fitted = units.null_expected * np.exp(background.predictor - background.offset)
-        slope = fitted = fitted * units.cases.sum() / fitted.sum()
+    population = units.likelihood.population(background.predictor)
+    fitted = shared_out(units.cases, population, units.stratum)
     total, expected = np.bincount(zone, fitted), np.bincount(zone, units.null_expected)
-    shares = sparse.csr_array((slope / total[zone], (zone, np.arange(len(zone)))))
+    shares = sparse.csr_array((fitted / total[zone], (zone, np.arange(len(zone)))))
     with threadpool_limits(1):  # Threads only slow these small solves down.
         variance = _variances(background, shares)
     risk, margin = total / expected, np.exp(ndtri(0.975) * np.sqrt(variance.clip(0)))

@@ -62,6 +62,13 @@ def cases_and_null(kind, xy, rng, folder=None):
     return planar(points(xy), name="ill", radius=1), null
 
 
+def assert_near(risk, truth, within=4 / 3):
+    """The truth is within 3.3 standard errors. It, and both bounds, are within this ratio."""
+    low, estimate, high = np.log([risk["risk_low"], risk["relative_risk"], risk["risk_high"]])
+    assert estimate - 1.7 * (estimate - low) < np.log(truth) < estimate + 1.7 * (high - estimate)
+    assert max(estimate - low, high - estimate, abs(estimate - np.log(truth))) < np.log(within)
+
+
 def mine(cases, null, sources=SOURCES, **options):
     usual = {"spacing": 1, "max_size": 2, "simulations": 99, "placebos": 39, "seed": 1, "jobs": 1}
     return gcl.mine_rules(sources, cases, null=null, progress=False, **usual | options)

@@ -9,6 +9,7 @@ from geocoloc.evidence.alternatives import fits_in_place
 from geocoloc.evidence.background import Background
 from geocoloc.evidence.neighbourhoods import cells_of, neighbours_of
 from geocoloc.evidence.relative_risk import relative_risk
+from geocoloc.nulls.likelihoods import Binomial, Poisson
 from geocoloc.nulls.units import Units
 
 ROWS = 64
@@ -17,19 +18,16 @@ ROWS = 64
 class Twin:
     def __init__(self, units):
         self.units, own = units, np.eye(ROWS)
-        self.design = np.hstack([own, own, np.eye(2)[units.stratum], units.covariates])
+        self.design = np.hstack([own, own, np.eye(2)[units.stratum], units.terms])
         steps = own[(pairs := neighbours_of(units.xy))[:, 0]] - own[pairs[:, 1]]
         self.smooth = steps.T @ steps + 1e-6 * own
-        self.poisson = np.isinf(units.people).all()
-        self.offset = np.log(
-            units.expected / (1 if self.poisson else units.people - units.expected)
-        )
+        self.poisson, self.offset = isinstance(units.likelihood, Poisson), units.offset
 
     def fit(self, deviations, shift=0):
         """The penalised log-likelihood, Laplace's marginal one, the mean and P."""
         prior = np.diag(np.r_[np.zeros(ROWS), np.full(ROWS, deviations[1] ** -2), 1e-6, 1e-6, 1e-6])
         prior[:ROWS, :ROWS] = self.smooth / deviations[0] ** 2
-        cases, people, b = self.units.cases, self.units.people, np.zeros(len(prior))
+        cases, people, b = self.units.cases, np.inf if self.poisson else 60, np.zeros(len(prior))
         for _ in range(9):
             eta = self.offset + shift + self.design @ b
             mean = np.exp(eta) if self.poisson else people * expit(eta)
@@ -74,24 +72,16 @@ def fitted(request):
     expected = rng.uniform(5, 20, ROWS)
     risk = np.exp(0.4 * np.sin(xy[:, 0]) + 0.2 * poverty[:, 0] + rng.normal(0, 0.25, ROWS))
     risk *= 1 + 2 * bump(xy, [3, 3])
-    people = np.full(ROWS, np.inf if request.param == "poisson" else 60.0)
     odds = risk * expected / (60 - expected)
     cases = (
         rng.poisson(expected * risk)
         if request.param == "poisson"
         else rng.binomial(60, odds / (1 + odds))
     )
-    units = Units(
-        1.0 * cases,
-        expected,
-        people,
-        np.arange(ROWS) % 2,
-        np.zeros(ROWS, int),
-        poverty,
-        xy,
-        np.arange(ROWS),
-        np.zeros(ROWS),
-    )
+    poisson, rows = request.param == "poisson", np.arange(ROWS)
+    likelihood = (Poisson if poisson else Binomial)(1.0 * cases, 60.0 - cases, rows % 2)
+    offset = np.log(expected if poisson else expected / (60 - expected))
+    units = Units(likelihood, offset, expected, 0 * rows, poverty, xy, rows, np.zeros(ROWS))
     return Background.unfitted(units).with_best_variances(), Twin(units)
 
 
@@ -115,8 +105,7 @@ def test_exact_variances_and_simulated_residuals_have_the_covariance_p(fitted):
     )
     expected = np.diag(exposures.T @ twin.fit(model.deviations)[3] @ exposures)
     np.testing.assert_allclose(model.curvature.variance(exposures), expected, rtol=2e-3)
-    noise = model.likelihood.draw(model.mean, rng, 8000) - model.mean[:, None]
-    simulated = (exposures.T @ model.residuals(noise, rng)).var(axis=1)
+    simulated = (exposures.T @ model.draw_residuals(rng, 8000)).var(axis=1)
     np.testing.assert_allclose(simulated, expected, rtol=4 * np.sqrt(2 / 8000))
 
 
@@ -124,7 +113,7 @@ def test_the_interval_is_where_the_profile_likelihood_falls_by_1_92(fitted):
     model, twin = fitted
     dose = bump(twin.units.xy, [3, 3])
     found, (estimate, peak) = (
-        relative_risk(model.with_dose(dose)),
+        relative_risk(model.with_doses({"A": dose}), "A"),
         twin.best(model.deviations, dose),
     )
     assert found.relative_risk == pytest.approx(estimate, rel=5e-3)
@@ -137,21 +126,20 @@ def test_the_interval_is_where_the_profile_likelihood_falls_by_1_92(fitted):
 def test_rivals_fit_as_they_would_if_each_were_fitted_afresh(fitted):
     model, twin = fitted
     doses = [bump(twin.units.xy, middle) for middle in ([3, 3], [3.4, 3], [3, 2.2], [9, 9])]
-    fits, risks = fits_in_place(model.with_dose(doses[0]), doses.__getitem__, np.arange(4))
+    fits, risks = fits_in_place(
+        model.with_doses({"A": doses[0]}), "A", doses.__getitem__, np.zeros(4)
+    )
     exact_risks, peaks = np.transpose([twin.best(model.deviations, dose) for dose in doses[:3]])
     np.testing.assert_allclose(fits[:3] - fits[0], 2 * (peaks - peaks[0]), atol=0.5)
     np.testing.assert_allclose(risks[:3], exact_risks, rtol=0.1)
-    assert fits[3] == -np.inf
+    assert fits[3] < fits[:3].min()
 
 
 def test_people_are_cut_into_cells_of_equal_expected_count():
     xy = np.random.default_rng(0).lognormal(size=(6400, 2))
-    ones = np.ones(6400)
-    cell, centres = cells_of(
-        Units(
-            1.0 * (np.arange(6400) < 64), ones / 100, ones, 0 * ones, 0 * ones, xy[:, :0], xy, ones
-        )
-    )
+    ones, none = np.ones(6400), np.zeros(6400, int)
+    likelihood = Binomial(1.0 * (np.arange(6400) < 64), ones, none)
+    cell, _, centres = cells_of(Units(likelihood, none, ones / 100, none, xy[:, :0], xy, none))
     assert np.bincount(cell).tolist() == [100] * 64
     np.testing.assert_allclose(centres[5], xy[cell == 5].mean(axis=0))
 
