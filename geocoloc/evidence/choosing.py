@@ -1,4 +1,8 @@
-"""Step 1: one effect, one finding."""
+"""Step 1: one effect, one finding.
+
+Rules are chosen one by one, each given those before it. After each, the earlier ones are looked at
+again given all the others: one may no longer be needed, or another rule may now serve better.
+"""
 
 from collections.abc import Sequence
 
@@ -25,6 +29,7 @@ def choose(search: Search, significant: Bools) -> list[Choice]:
     try:
         while len(chosen) < MOST_FINDINGS and (choice := _next(search, significant, chosen)):
             chosen = [*chosen, choice]
+            chosen = _revisited(search, significant, chosen, choice.outcome)
             if frozenset(chosen) in seen:
                 break
             seen.add(frozenset(chosen))
@@ -54,6 +59,27 @@ def _next(search: Search, significant: Bools, earlier: list[Choice]) -> Choice |
     ):
         return None  # It only bends an earlier finding's curve.
     return choice
+
+
+def _revisited(
+    search: Search, significant: Bools, chosen: list[Choice], outcome: int
+) -> list[Choice]:
+    """The findings, once each earlier one of this outcome has been weighed given the others."""
+    for choice in of_outcome(chosen[:-1], outcome):
+        others = [each for each in chosen if each != choice]
+        if not _needed(search, choice, others):
+            chosen = others
+        else:
+            better = _best_rival(
+                search, choice, others, _open(search, significant, others)[outcome]
+            )
+            chosen = [better if each == choice else each for each in chosen]
+    return chosen
+
+
+def _needed(search: Search, choice: Choice, others: list[Choice]) -> bool:
+    raised = search.model([*of_outcome(others, choice.outcome), choice]).log_risk(choice) > 0
+    return raised and bool(search.stands_out(search.score(choice, others)))
 
 
 def _open(search: Search, significant: Bools, found: Sequence[Choice]) -> Bools:

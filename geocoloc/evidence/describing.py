@@ -31,9 +31,9 @@ class Description(NamedTuple):
 
 
 def describe(search: Search, chosen: Sequence[Choice], number: int) -> Description:
-    """Describe one of the findings."""
-    choice, given = chosen[number], chosen[:number]
-    model = search.model(of_outcome(chosen[: number + 1], choice.outcome))
+    """Describe one of the findings, given all the others."""
+    choice, given = chosen[number], [*chosen[:number], *chosen[number + 1 :]]
+    model = search.model(of_outcome(chosen, choice.outcome))
     dose, members = search.dose(choice), search.members[choice.rule]
     if dose.max() < _WELL_EXPOSED:
         note(
