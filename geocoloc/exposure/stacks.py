@@ -20,6 +20,7 @@ from geocoloc.errors import InputError, listing
 from geocoloc.exposure.columns import STACKS, carried, unpacking
 from geocoloc.exposure.matching import matched
 from geocoloc.reading.columns import find_column, label, labels
+from geocoloc.reading.numbers import unsigned
 from geocoloc.reading.origin import name_of, note_rows, rows_text
 from geocoloc.reading.roles import read_heights
 
@@ -38,7 +39,8 @@ def heights(layer: gpd.GeoDataFrame, name: str, releasing: Bools) -> Floats:
     column = find_column(layer, name, "stack_height")
     where = f"{name_of(layer)}, column {column!r}"
     number, unit = pd.Series(labels(layer, column)).str.extract(_WITH_UNIT).T.to_numpy()
-    plain = pd.isna(unit)
+    flagged = np.array([bool(unsigned(text)[1]) for text in labels(layer, column)])
+    plain = pd.isna(unit) | flagged
     metres = np.empty(len(layer))
     metres[plain] = read_heights(layer[plain], name)
     metres[~plain] = number[~plain].astype(float) * [

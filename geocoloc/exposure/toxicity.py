@@ -20,7 +20,7 @@ from geocoloc.reading.columns import label, labels, optional_column
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.layers import read_rows
 from geocoloc.reading.names import feature_names
-from geocoloc.reading.origin import leave_out, name_of, origin, with_origin
+from geocoloc.reading.origin import leave_out, name_of, origin, rows_text, with_origin
 from geocoloc.reading.roles import read_amounts
 
 Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | PathLike
@@ -38,6 +38,11 @@ def weights_of(features: Texts, weights: Weights, sources: pd.DataFrame) -> Floa
         table, names, column = _two_columns(weights, "weights", ["weight", "toxicity"])
         table = with_origin(table, likely_decimal=origin(sources).get("decimal"))
         values = read_amounts(table, column, "weights")
+        if (values < 0).any():
+            raise InputError(
+                f"{name_of(table)}, column {column!r}, {rows_text(table, values < 0)}: a weight "
+                "cannot be negative. Empty the cell if it is unknown."
+            )
         table = leave_out(table, np.isnan(values), "with no weight")
         pairs = list(zip(feature_names(table, names), values[~np.isnan(values)], strict=True))
     found = matched(

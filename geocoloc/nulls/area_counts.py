@@ -38,7 +38,7 @@ def counts_and_people(cases: Cases, population: str, strata: Strata) -> tuple[Ca
     once = ~grain.surplus_rows(every.attributes, group, grain.Measures(every.count, people), named)
     every, people = replace(every, layer=every.layer[once]), people[once]
     counted = ~np.isnan(every.count)
-    reason = f"with an unknown or negative population in {column!r}"
+    reason = "with an unknown or negative population"
     note_rows(every.layer, counted & np.isnan(people), "counted nobody in", reason)
     people = np.nan_to_num(people)
 

@@ -100,8 +100,9 @@ def populations(areas: gpd.GeoDataFrame, column: str) -> tuple[gpd.GeoDataFrame,
     people = read_people(areas, column)
     once = ~surplus_rows(areas, np.zeros(len(areas), int), Measures(sizes=people))
     areas, people = areas[once], people[once]
-    reason = f"with an unknown or negative population in {column!r}"
-    note_rows(areas, np.isnan(people), "counted nobody in", reason)
+    note_rows(
+        areas, np.isnan(people), "counted nobody in", "with an unknown or negative population"
+    )
     return areas, people_by_part(areas, np.nan_to_num(people))
 
 

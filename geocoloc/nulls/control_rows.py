@@ -124,7 +124,9 @@ def _cases_among(controls: gpd.GeoDataFrame, cases: Cases, strata: Strata) -> tu
         own = None if shared is None else keys_in(ill, shared)
         if own is not None and len(set(own)) == len(own) and len(set(values)) == len(values):
             if not re.search("lon|lat|east|north|^[xy]$", heading_key(column)):  # A person's id.
-                same = pd.MultiIndex.from_arrays([here, values]).isin(zip(theirs, own, strict=True))
+                same = pd.MultiIndex.from_arrays([here, values]).isin(
+                    pd.MultiIndex.from_arrays([theirs, own])
+                )
                 if same.sum() >= _NEARLY_ALL * len(ill) and not same.all():
                     return same, str(column)
         elif 1 < len(set(values)) <= 5 and (own is not None or _STATUS.search(heading_key(column))):

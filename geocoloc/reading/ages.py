@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from geocoloc.reading.columns import heading_key
+from geocoloc.reading.keys import plain_text
 
 _OLDEST = 125
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -36,7 +37,7 @@ def ages_in(text: str) -> Ages | None:
     >>> [tuple(ages_in(each)) for each in ["Under 5 years", "Y5-9", "Oct-14", "85 and over", "67"]]
     [(0, 4), (5, 9), (10, 14), (85, inf), (67, 67)]
     """
-    text = re.sub("[‐-―−]", "-", text.casefold().strip())
+    text = plain_text(text)
     if found := _turned_into_a_date(text):
         return found
     text = re.sub(rf"(?<![^\W\d_])(?:{_FILLERS})(?![^\W\d_])", " ", text)
@@ -63,7 +64,7 @@ def ages_in(text: str) -> Ages | None:
 
 def _turned_into_a_date(text: str) -> Ages | None:
     """A spreadsheet makes 5-9 into 05-Sep or 9-May, and 10-14 into Oct-14."""
-    parts = text.split("-")
+    parts = [part.strip() for part in text.split("-")]
     months = _MONTHS.split()
     named = [months.index(part) + 1 for part in parts if part in months]
     numbered = [int(part) for part in parts if re.fullmatch(r"\d\d?", part, re.ASCII)]
@@ -75,7 +76,8 @@ def _turned_into_a_date(text: str) -> Ages | None:
 def _believable(low: float, high: float) -> Ages | None:
     if not 0 <= low <= min(high, _OLDEST):
         return None
-    return Ages(low, math.inf if high > low and high >= 99 and high != low + 4 else high)
+    # 85-99 and 65-120 are ways to write "and over", but 95-99 comes before 100 and over.
+    return Ages(low, math.inf if high >= 99 and high - low >= 10 else high)
 
 
 def is_age(heading: object) -> bool:
@@ -87,4 +89,4 @@ def is_age(heading: object) -> bool:
 
 def sex_in(text: str) -> str | None:
     """The letter f or m, for a word that means one of them."""
-    return _SEXES.get(text.casefold())
+    return _SEXES.get(plain_text(text))

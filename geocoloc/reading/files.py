@@ -21,7 +21,7 @@ RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".cdf", ".asc")
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi|[/\\]{2}", re.IGNORECASE)
 _READABLE_IN_ZIP = {".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".psv", ".xlsx", ".parquet"}
 # These also lie beside data, as a read-me or as part of a shapefile.
-_READABLE_ALONE = {".dta", ".dbf", ".txt", ".tab", ".dat"}
+_READABLE_ALONE = {".dta", ".dbf", ".txt", ".tab", ".dat", ".prn"}
 _WITH_LAYERS = {".gpkg", ".xlsx", ".gdb", ""}
 _SMALLER = "Save only the rows and columns that the study needs."
 

@@ -15,12 +15,16 @@ from geocoloc.reading.columns import labels
 _PREFIX = re.compile(r"(?:(\d{3})[0-9a-z]{2}(?:[0-9a-z]{2})?us|(20\d\d[as]\d{4}))(?=\w)")
 # NHGIS's GISJOIN of a state, county, tract, block group or block: a 0 follows the first two parts.
 _GISJOIN = re.compile(r"g(\d\d)0(?:(\d{3})0(\d{6}(?:\d|\d{4})?)?)?")
-_AS_TEXT = re.compile(r"""^'|^="(?=.*"$)|(?<=\w)"$""")  # How spreadsheets protect leading zeros.
+_AS_TEXT = re.compile(r"""^'|^="(?=.*"$)|"$""")  # How spreadsheets protect leading zeros.
+
+
+def plain_text(key: str) -> str:
+    """A key in lower case, with plain dashes, and without what kept it text in a spreadsheet."""
+    return re.sub("[‐-―−]", "-", _AS_TEXT.sub("", key.casefold().strip()))
 
 
 def _unspaced(key: str) -> str:
-    key = re.sub("[‐-―−]", "-", _AS_TEXT.sub("", key.casefold()))
-    return re.sub(r"\s|(?<=[^\W\d])[-_](?=\w)|(?<=\d)[-_](?=[^\W\d])", "", key)
+    return re.sub(r"\s|(?<=[^\W\d])[-_](?=\w)|(?<=\d)[-_](?=[^\W\d])", "", plain_text(key))
 
 
 def _unprefixed(key: str) -> str:

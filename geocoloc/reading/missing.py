@@ -14,6 +14,7 @@ from geocoloc.core.arrays import Floats
 _FEWEST_OTHERS = 5  # Among fewer values, any may stand apart.
 _FILL = 1e19  # Programs fill gaps with 1e20, 9.97e36 or the largest float.
 _FAR = 5
+_SHORT_CODES = [-1, -7, -8, -9, -97, -98, -99]
 
 
 def _rarities() -> dict[float, int]:
@@ -107,15 +108,19 @@ def _low_codes(distinct: Floats, times: Floats) -> Codes:
         gap, alone = rest[0] - codes[-1], rest[0] >= 0
         if min(map(_rarity, codes)) >= 2 and (alone or gap > np.ptp(rest)):
             return Codes(codes, [])
-        usual = codes[0] <= -7 or (alone and codes[-1] == -1)
-        if not usual or len(rest) < 2 or times[stop:].sum() < _FEWEST_OTHERS:
+        if len(rest) < 2 or times[stop:].sum() < _FEWEST_OTHERS:
             continue
-        if gap > np.ptp(rest):
+        if gap > np.ptp(rest) and (codes[0] <= -7 or (alone and codes == [-1])):
             return Codes(codes, [])
+        if not all(code in _SHORT_CODES or _rarity(code) >= 2 for code in codes):
+            continue
         # Real values run down to their least in about their usual steps.
-        if alone and gap > 1.5 * np.median(np.diff(rest)):
-            odd = times[:stop].sum() > 1 or codes[0] <= -9 or (rest % 1 > 0).mean() > 0.5
-            return Codes(codes, []) if odd or rest[0] >= 100 else Codes([], codes)
+        steps, in_decimals = np.diff(rest), (rest % 1 > 0).mean() > 0.5
+        if alone and gap > 1.5 * np.median(steps):
+            odd = times[:stop].sum() > 1 or codes[0] <= -9 or in_decimals or rest[0] >= 100
+            return Codes(codes, []) if odd else Codes([], codes)
+        if alone and (in_decimals or rest[0] >= 100) and gap > 1.5 * steps.min():
+            return Codes([], codes)
     if len(distinct) > 2 and distinct[0] < 0 and times[1:].sum() >= _FEWEST_OTHERS:
         lowest, rest = float(distinct[0]), distinct[1:]
         if rest[0] >= 0 and -lowest > _FAR * rest[-1]:

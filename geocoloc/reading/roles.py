@@ -27,6 +27,7 @@ _RATE = re.compile(
     r"(?<![a-z])(rates?|ratio|taux|tasa|sir|smr|asr|pct|percent(age)?|prevalence|density)(?![a-z])"
     r"|(crude|adj|incidence|death|case)rate|%|per[ _]?10"
 )
+_BELOW_ZERO = [-9, -99]  # Longer codes are known by their digits alone.
 _NINES = [99.9, 99.99, 999, 999.9, 9999, 9999.9]
 _WINDIEST_KM_PER_HOUR = 60  # The yearly mean on Mount Washington is about 57.
 _COUNT_HEADINGS = {"count", "counts", "n", "freq", "frequency"}
@@ -96,7 +97,8 @@ def describe(values: Floats, signs: Sequence[str] = (), codes: Sequence[float] =
 
 
 def _named_as_a_rate(heading: str) -> bool:
-    return bool(_RATE.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold()))
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold()
+    return bool(_RATE.search(words)) and not words.startswith(("expected", "estimated cases"))
 
 
 def read_counts(table: pd.DataFrame, name: str) -> Floats:
@@ -127,12 +129,12 @@ def read_people(table: pd.DataFrame, name: str) -> Floats:
 
 def read_amounts(table: pd.DataFrame, name: str, role: str = "amount") -> Floats:
     """Releases, weights or radii. These span powers of ten, so 999 and 9999 may be real."""
-    return read_quantity(table, name, role, digits=5)
+    return read_quantity(table, name, role, digits=5, impossible=_BELOW_ZERO)
 
 
 def read_heights(table: pd.DataFrame, name: str) -> Floats:
     """Stacks' heights, in the table's own unit."""
-    return read_quantity(table, name, "stack_height", impossible=[-9, -99, -999, *_NINES[2:]])
+    return read_quantity(table, name, "stack_height", impossible=[*_BELOW_ZERO, *_NINES[2:]])
 
 
 def read_speeds(table: pd.DataFrame, name: str, unit: str) -> Floats:

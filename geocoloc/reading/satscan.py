@@ -37,7 +37,7 @@ def read_counts(file: Path, encoding: str | None, covariates: int | None = None)
     more = cells.shape[1] - 2
     if covariates is None:
         with gathering(quiet=True):
-            timed = more > 0 and np.isfinite(years_in(cells, "column 3")).mean() > 0.9
+            timed = more > 0 and bool(np.isfinite(years_in(cells, "column 3")).mean() > 0.9)
     elif not (timed := more > covariates) and more < covariates:
         raise InputError(
             f"{file.name} has {more} columns after the count, but the population file has "

@@ -176,3 +176,47 @@ def test_lcd_that_has_been_through_a_spreadsheet(write, times):
     for time, speed in zip(times, ["20", "2,5", "5"], strict=True):
         text += f"72503;{time};40,7;-73,8;1012,5;90;{speed}\n"
     assert wind(write("a.csv", text)) == ([9, 18], [90, 90])
+
+
+def test_ghcnhs_quality_codes_are_judged_by_their_source(write):
+    text = "STATION|DATE|LATITUDE|LONGITUDE|wind_direction|wind_speed|wind_speed_Quality_Code|"
+    text += "wind_speed_Source_Code\n"
+    for hour, (quality, source) in enumerate([("5", 343), ("5", 223), ("Null", 245), ("1", 223)]):
+        text += f"U1|2020-01-01T0{hour}:00|40.7|-73.8|90|{hour + 1}|{quality}|{source}\n"
+    assert wind(write("a.psv", text))[0] == pytest.approx([3.6, 10.8, 14.4])
+
+
+def test_environment_canadas_web_service_and_older_layout(write):
+    text = "x,y,STATION_NAME,LOCAL_DATE,WIND_DIRECTION,WIND_SPEED\n-73.7,45.5,D,2021-01-01,27,12\n"
+    assert wind(write("a.csv", text), "eccc") == ([12], [270])
+    text = '"Station Name","D"\n"Latitude","45.5"\n"Longitude","-73.7"\n\n"Date/Time","Year",'
+    text += '"Wind Dir (10s deg)","Wind Spd (km/h)"\n"2001-01-01 00:00","2001","27","12"\n'
+    found = gcl.read_layer(write("b.csv", text), format="eccc")
+    assert (found["station"].item(), found.geometry.x.item()) == ("D", -73.7)
+
+
+def test_an_order_of_lcd_takes_its_place_from_a_second_file(write):
+    text = "STATION,DATE,HourlyWindDirection,HourlyWindSpeed\n72503,2020-01-01T00:51:00,90,10\n"
+    with refused("as `locations`"):
+        wind(write("a.csv", text))
+    places = write("b.csv", "STATION,LATITUDE,LONGITUDE\n72503,40.7,-73.8\n")
+    assert wind(write("a.csv", text), locations=places)[1] == [90]
+
+
+def test_a_report_of_nothing_to_air_gets_no_buffer_but_counts_in_a_mean(write):
+    text = "Year,Latitude,Longitude,Substance,Units,Total Air Emissions\n"
+    text += "2020,53,-113,Lead,kg,10\n2021,53,-113,Lead,kg,0\n2020,54,-113,Mercury,kg,\n"
+    found = gcl.read_layer(write("a.csv", text), format="npri")
+    with noted("left out 2 rows with nothing released to air"):
+        assert len(gcl.buffer(found, feature="substance", radius="1 km")) == 1
+    assert kilograms(write("a.csv", text), "npri") == {"Lead": 5}
+
+
+def test_neis_release_points_have_stack_heights_in_feet(write):
+    text = (
+        "y_coordinate,x_coordinate,pollutant_description,actual_emissions_tpy,stack_height (ft)\n"
+    )
+    file = write("a.csv", text + "43,-76,NOx,2,100\n43.1,-76,NOx,1,-9999\n")
+    assert kilograms(file, "nei") == pytest.approx({"NOx": 3 * 907.18474})
+    heights = gcl.read_layer(file, format="nei")["stack_height"]
+    assert heights.fillna(-1).tolist() == pytest.approx([30.48, -1])

@@ -64,3 +64,18 @@ def test_keys_that_never_match_are_described_but_not_quoted(join):
 def test_areas_without_a_row_are_counted(join):
     with noted("no row of a.csv for 2 areas"):
         join("id,cases\nA,3\n", id=["A", "B", "C"])
+
+
+def test_each_row_takes_the_shape_and_the_people_of_its_own_year(join):
+    areas = {"id": list("ABBA"), "year": [2010, 2010, 2020, 2020], "people": [1, 2, 3, 4]}
+    with noted("used the year before, or else the first, for 1 row"):
+        found = join("id,year\nA,2020\nA,2010\nB,2015\n", **areas)
+    assert (found.bounds["minx"] - CORNER[0]).tolist() == [600, 0, 200]
+    assert found["people"].tolist() == [4, 1, 2]
+    with noted("shapes of different years"):
+        assert join("id,cases\nA,3\n", **areas).area.item() == 10_000
+
+
+def test_the_parts_of_one_area_may_be_of_different_years(join):
+    areas = {"id": list("AABC"), "year_annexed": [1950, 1990, 1950, 1950]}
+    assert join("id,year\nA,2020\n", **areas).area.item() == 20_000
