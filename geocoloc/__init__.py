@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from geocoloc.grid.concentrations import concentration
     from geocoloc.grid.transactions import Transactions, transactions
     from geocoloc.reading.layers import read_layer
+    from geocoloc.reading.registry.areas import read_registry
     from geocoloc.study.check import check_study
     from geocoloc.study.comparison import Comparison, compare
     from geocoloc.study.run import run_study
@@ -52,6 +53,7 @@ __all__ = [
     "participation",
     "plot",
     "read_layer",
+    "read_registry",
     "run_study",
     "save_concentration",
     "surface",
@@ -75,6 +77,7 @@ _HOMES = {
     "mine_rules": "api.mining",
     "participation": "classical.participation",
     "read_layer": "reading.layers",
+    "read_registry": "reading.registry.areas",
     "run_study": "study.run",
     "save_concentration": "export.concentration_raster",
     "surface": "exposure.surface_layers",

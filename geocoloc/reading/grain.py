@@ -5,7 +5,7 @@ every language. Small numbers add up by chance, so the evidence is weighed, in b
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -84,17 +84,22 @@ def total_rows(
     unit: Ints,
     measures: Measures,
     named: Sequence[str] = (),
-    real: Bools | None = None,
+    real: Mapping[str, Bools] | None = None,
 ) -> Bools:
-    """The rows that are sums of others of their unit, with a note. `real` ones are known not to be.
+    """The rows that are sums of others of their unit, with a note.
 
     A unit is an area or a site, in one year and for one outcome or feature. `named` columns are
-    known to divide it.
+    known to divide it, and `real` has the rows whose level in such a column is known to be no sum.
     """
     totals, values = np.zeros(len(table), dtype=bool), measures.stacked()
     if np.bincount(unit).max() < 2:
         return totals
-    real = totals.copy() if real is None else real
+
+    def are_real(columns: Sequence[str]) -> Bools:
+        none = np.zeros(len(table), dtype=bool)
+        every: Bools = np.all([(real or {}).get(c, none) for c in columns] or [none], axis=0)
+        return every
+
     levels = dimensions(table, unit, measures, named)
     # Margins come first. A table may also have a grand total without them.
     for columns in [[column] for column in levels] + [list(levels)] * (len(levels) > 1):
@@ -105,7 +110,9 @@ def total_rows(
             continue
         first = table.iloc[rows[np.unique(level, return_index=True)[1]]]
         names = [" ".join(each) for each in zip(*(labels(first, c) for c in columns), strict=True)]
-        found = _total_levels(group, level, values[rows], names, set(level[real[rows]]))
+        found = _total_levels(
+            group, level, values[rows], names, set(level[are_real(columns)[rows]])
+        )
         totals[rows[found]] = True
         if found.any():
             shown = listing(names[each] for each in np.unique(level[found]))
@@ -114,7 +121,7 @@ def total_rows(
     for cell in [unit] + [group_numbers(unit, levels[c]) for c in named if c in levels]:
         rows = np.flatnonzero(~totals)
         largest = np.isin(np.arange(len(table)), rows[_largest_is_sum(cell[rows], values[rows])])
-        if not (largest & real).any():
+        if not (largest & are_real(list(levels))).any():
             note_rows(table, largest, "left out", "that add up the other rows of their place")
             totals |= largest
     return totals

@@ -31,7 +31,12 @@ def join_columns(join: str | Sequence[str] | None) -> list[str]:
 
 
 def join_places(
-    table: pd.DataFrame, sites: gpd.GeoDataFrame, join: str | Sequence[str] | None, *, carry: bool
+    table: pd.DataFrame,
+    sites: gpd.GeoDataFrame,
+    join: str | Sequence[str] | None,
+    *,
+    carry: bool,
+    needs: str = "a count of 0",
 ) -> gpd.GeoDataFrame:
     """The rows that have a site, each with its place and, if `carry`, the site's other columns."""
     name, site_name = join_columns(join)
@@ -57,7 +62,7 @@ def join_places(
     if carry and (areas := int((shapely.get_dimensions(unused.to_numpy()) == 2).sum())):
         note(
             f"{name_of(sites)}: no row of {name_of(table)} for {plural(areas, 'area')}. An area "
-            "with no cases needs a row with a count of 0, or it is not in the study."
+            f"with no cases needs a row with {needs}, or it is not in the study."
         )
     facts = {
         "file": name_of(sites),

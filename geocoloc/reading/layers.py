@@ -120,7 +120,7 @@ def read_layer(
                 )
             if join is not None:
                 raise InputError("`join` links to a second file: give that as `locations`.")
-            places = _placed(table, x, y, crs)
+            places = placed(table, x, y, crs)
         else:
             sites = read_sites(
                 locations, crs=crs, x=x, y=y, encoding=encoding, decimal=decimal, format=format
@@ -128,7 +128,7 @@ def read_layer(
             if format == "satscan" and isinstance(join, str):
                 join = ["id", join]
             join, carry = join or _usual_join(format, sites), format in (None, "satscan")
-            places = _typed(join_places(table, sites, join, carry=carry), table.columns)
+            places = typed(join_places(table, sites, join, carry=carry), table.columns)
         places = clean(places, "the layer", planar=is_planar(crs))
         return with_origin(places, notes=list(notes))
 
@@ -166,7 +166,7 @@ def read_sites(
         sites = satscan.read_coordinates(file, encoding, given, planar)
     else:
         sites = read_file(file, None, encoding, has_crs=crs is not None)
-    return _placed(with_origin(sites, decimal=decimal), x, y, crs)
+    return placed(with_origin(sites, decimal=decimal), x, y, crs)
 
 
 def _usual_join(format: str | None, sites: pd.DataFrame) -> list[str] | None:
@@ -190,7 +190,7 @@ def _read_months(
     return with_origin(table, name=Path(path).name, first_row=1, text=True)
 
 
-def _placed(
+def placed(
     table: pd.DataFrame, x: str | None, y: str | None, crs: CRSLike | None
 ) -> gpd.GeoDataFrame:
     """The table with geometry, and with the user's CRS where the file's is missing or wrong."""
@@ -200,7 +200,7 @@ def _placed(
         plain.attrs = table.attrs
         angular = None if crs is None else given is not None and given.is_geographic
         table = locate(plain, x, y, angular=angular)
-        table = _typed(table, table.columns)
+        table = typed(table, table.columns)
     if given is None or (table.crs is not None and table.crs.equals(given, ignore_axis_order=True)):
         return table
     if table.crs is not None:
@@ -213,7 +213,8 @@ def _placed(
     return table.set_crs(given, allow_override=True)
 
 
-def _typed(layer: gpd.GeoDataFrame, columns: Iterable[str]) -> gpd.GeoDataFrame:
+def typed(layer: gpd.GeoDataFrame, columns: Iterable[str]) -> gpd.GeoDataFrame:
+    """The layer with numbers in those of these columns that plainly hold them as text."""
     if not origin(layer).get("text"):
         return layer
     return with_numeric_columns(

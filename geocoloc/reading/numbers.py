@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -138,7 +139,7 @@ def signed_numbers(table: pd.DataFrame, column: str) -> tuple[Floats, list[str]]
             raise refuse(n, f"does not fit the decimal mark {mark!r}. Use one mark throughout.")
         values[n] = each.get(mark or ".", np.nan)
         if mark is None and len(set(each.values())) > 1 and ("," in cell or dots_may_group):
-            settled = _settled(each, signs[n], found, origin(table).get("likely_decimal"))
+            settled = _settled(each, signs[n], found, origin(table))
             if settled is None:
                 raise refuse(
                     n, f"could be {each['.']:g} or {each[',']:g}. Set `decimal` to '.' or ','."
@@ -158,7 +159,10 @@ def signed_numbers(table: pd.DataFrame, column: str) -> tuple[Floats, list[str]]
 
 
 def _settled(
-    either: dict[str, float], signs: list[str], column: list[dict[str, float]], likely: str | None
+    either: dict[str, float],
+    signs: list[str],
+    column: list[dict[str, float]],
+    facts: dict[str, Any],
 ) -> float | None:
     """Which of its two readings a number such as 1,234 has, if anything shows that."""
     small, large = sorted(either.values(), key=abs)
@@ -167,7 +171,7 @@ def _settled(
     plain = [each["."] for each in column if len(set(each.values())) == 1 and "." in each]
     if set(signs) & set("+-") and plain:  # A top or bottom code lies at one end of the rest.
         return large if np.median(plain) > math.sqrt(small * large) else small
-    return either.get(likely or "")
+    return either.get(facts.get("likely_decimal") or "", large if facts.get("whole") else None)
 
 
 def with_numeric_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

@@ -20,10 +20,12 @@ from geocoloc.reading import grids
 from geocoloc.reading.files import checksum, companions, local_file, refuse_remote
 from geocoloc.reading.layers import read_layer
 from geocoloc.reading.origin import name_of, origin
+from geocoloc.reading.registry.areas import read_registry
 from geocoloc.reading.weather import monthly_files
 from geocoloc.study import schema
 
 _SOURCE_KEYS = schema.Sources.model_fields.keys() - schema.Layer.model_fields.keys()
+_READING_KEYS = ["layer", "x", "y", "encoding", "decimal", "where", "format", "join"]
 
 
 @dataclass
@@ -37,6 +39,7 @@ class Assembly:
         default_factory=list
     )  # A file, rows read, rows located.
     wind: WindField | None = None
+    expected: str = ""  # A registry's column of expected counts, named for the report.
 
     def settings(self, seed: int | None) -> Settings:
         """The settings of [test], with this seed."""
@@ -84,18 +87,22 @@ class Assembly:
             raise InputError(
                 "The study has no [cases]. Add them, or set find = 'patterns' in [test]."
             )
-        if study.cases.population:
-            ways.append("`population` in [cases]")
+        by_area = [key for key in ("census", "rates", "population") if getattr(study.cases, key)]
+        ways += [f"`{key}` in [cases]" for key in by_area[:1]]
+        if isinstance(study.cases.population, list) and not study.cases.is_registry:
+            raise InputError(
+                "A list as `population` names the columns of a wide `census`. Give that file."
+            )
         if len(ways) > 1:
             raise InputError(
                 f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. "
                 "Keep one."
             )
         for key in ("strata", "covariates", "categories"):
-            if getattr(study.cases, key) and not (study.cases.population or study.controls):
+            if getattr(study.cases, key) and not (by_area or study.controls):
                 raise InputError(
-                    f"`{key}` in [cases] goes with its `population` or with [controls]. For "
-                    "municipalities, set it there."
+                    f"`{key}` in [cases] goes with its `population` or `census`, or with "
+                    "[controls]. For municipalities, set it there."
                 )
         if (
             study.controls
@@ -117,7 +124,7 @@ class Assembly:
         return PLANAR if is_planar(self.study.crs) else table.crs
 
     def _read(self, table: schema.Layer) -> gpd.GeoDataFrame:
-        options = table.given("layer", "x", "y", "encoding", "decimal", "where", "format", "join")
+        options = table.given(*_READING_KEYS)
         path = self._path(table.path, monthly=options.get("format") in ("eccc", "noaa"))
         locations = None if table.locations is None else self._path(table.locations)
         layer = read_layer(path, crs=self._crs(table), locations=locations, **options)
@@ -175,25 +182,54 @@ class Assembly:
         return area_instances(self._read(table), **table.given(*keys))
 
     def _cases(self, table: schema.Cases) -> list[gpd.GeoDataFrame]:
-        layer, options = (
-            self._read(table),
-            table.given("radius", "decay", "name", "feature", "year"),
-        )
-        if not isinstance(table.count, list):
-            return [make_instances(layer, count=_count_of(table), **options)]
-        if table.name or table.feature or not table.count:
+        if isinstance(table.count, list) and (table.name or table.feature or not table.count):
             raise InputError(
                 "With a list as `count`, each column is an outcome under its own name. Leave out "
                 "`name` and `feature`."
             )
+        if table.is_registry:
+            return [self._registry(table)]
+        layer = self._read(table)
+        options = table.given("radius", "decay", "name", "feature", "year")
+        if not isinstance(table.count, list):
+            return [make_instances(layer, count=_count_of(table), **options)]
         return [
             make_instances(layer, count=column, name=column, **options)
             for column in dict.fromkeys(table.count)
         ]
 
+    def _registry(self, table: schema.Cases) -> gpd.GeoDataFrame:
+        options = table.given(*_READING_KEYS, "strata", "count", "population", "feature", "year")
+        for key in "census", "rates":
+            if (second := getattr(table, key)) is not None:
+                own = (
+                    {"path": second}
+                    if isinstance(second, str)
+                    else second.model_dump(exclude_unset=True)
+                )
+                options[key] = own | {"path": self._path(own["path"])}
+        if table.locations is not None:
+            options["locations"] = self._path(table.locations)
+        areas = read_registry(self._path(table.path), crs=self._crs(table), **options)
+        self.rows += origin(areas)["files"]
+        name = table.count[0] if isinstance(table.count, list) else table.name
+        strata = " and ".join(origin(areas)["strata"])
+        self.expected = "expected" + f" for {strata}" * bool(strata)
+        self.expected += " at the reference rates" * (table.rates is not None)
+        return make_instances(
+            areas.assign(**{self.expected: areas["expected"]}),
+            count="observed",
+            feature="outcome" if "outcome" in areas else None,
+            name=table.name if "outcome" in areas else name,
+            year=table.year and "year",
+            **table.given("radius", "decay"),
+        )
+
     def _null(self, cases: schema.Cases, region: gpd.GeoDataFrame | None) -> Null | None:
         study = self.study
-        if cases.population:
+        if cases.is_registry:
+            return nulls.Areas(self.expected, **cases.given("covariates", "categories"))
+        if isinstance(cases.population, str) and cases.population:
             return nulls.Areas(
                 cases.population, **cases.given("strata", "covariates", "categories")
             )

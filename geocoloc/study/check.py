@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geocoloc.core.crs import crs_name
@@ -15,6 +16,7 @@ from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
 from geocoloc.export.wording import cases_text, notes_text, printable
 from geocoloc.exposure.instances import combine, users_columns
+from geocoloc.exposure.stacks import HEIGHT, LOSS, stack_table
 from geocoloc.inference.design import Design, Inputs, design_study
 from geocoloc.nulls.base import Null, populations
 from geocoloc.reading.alignment import project
@@ -22,6 +24,7 @@ from geocoloc.reading.files import PathLike, local_file
 from geocoloc.reading.numbers import spread_of
 from geocoloc.reading.origin import name_of, origin
 from geocoloc.reading.roles import read_people
+from geocoloc.reading.understood import Understood, listening
 from geocoloc.results.tabulate import facts_of
 from geocoloc.study.assemble import Assembly
 from geocoloc.study.schema import Study, read_study
@@ -38,9 +41,10 @@ def check_study(
     Returns
     -------
     str
-        Each file's rows, the total and range of each quantity, the joins, the design and the notes.
+        Each file's rows, how each column was understood, the total and range of each quantity, the
+        joins, the design and the notes.
     """
-    with gathering(quiet=True) as notes:
+    with gathering(quiet=True) as notes, listening() as columns:
         file = local_file(path)
         study = read_study(file, changes)
         assembly = Assembly(study, file)
@@ -88,9 +92,23 @@ def check_study(
         ),
     }
     tables = [table.rename_axis(None).to_string() for table in (files, features)]
-    tables += [quantities, _joins(layers)]
+    tables += [_columns(columns), quantities, _joins(layers)]
     overview = "\n".join(f"{name:<12} {text}" for name, text in lines.items())
     return printable("\n\n".join(filter(None, [*tables, overview, notes_text(notes)])))
+
+
+def _columns(columns: Understood) -> str:
+    """Under each file, a line for each column: its role, and how it was taken."""
+    widths = [max((len(key[n]) for key in columns), default=0) for n in (1, 2)]
+    lines = []
+    for file in dict.fromkeys(key[0] for key in columns):
+        lines.append(f"Columns of {file}")
+        lines += [
+            f"  {column:<{widths[0]}}  {role:<{widths[1]}}  {how}"
+            for (name, column, role), how in columns.items()
+            if name == file
+        ]
+    return "\n".join(lines)
 
 
 def _null_layers(inputs: Inputs) -> list[gpd.GeoDataFrame]:
@@ -106,10 +124,22 @@ def _quantities(study: Study, inputs: Inputs, design: Design) -> str:
         for feature, amounts in releases.groupby("feature")["amount"]
         if amounts.notna().any()
     }
+    first, _, stacks = stack_table(releases)
+    if first.any():
+        rows["stacks, m high"] = spread_of(stacks[1:, HEIGHT]) | {"total": math.nan}
+        lives = np.log(2) / stacks[stacks[:, LOSS] > 0, LOSS] / 3600
+        rows |= (
+            {"half-lives, hours": spread_of(np.unique(lives)) | {"total": math.nan}}
+            if len(lives)
+            else {}
+        )
     for layer in inputs.cases:
         for outcome, cases in layer.groupby("feature"):
             rows[f"{outcome}, cases"] = spread_of(cases["count"].to_numpy())
-            if study.cases and study.cases.population:
+            if study.cases and study.cases.is_registry:
+                for column in "expected", "population":
+                    rows[f"{outcome}, {column}"] = spread_of(cases[column].to_numpy())
+            elif study.cases and isinstance(study.cases.population, str):
                 people = read_people(users_columns(cases), study.cases.population)
                 rows[f"{outcome}, population"] = spread_of(people)
     for layer in _null_layers(inputs):

@@ -78,6 +78,24 @@ class Wind(Layer):
     gamma: float | dict[str, float] | None = None
 
 
+class SecondFile(Table):
+    path: str
+    layer: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    where: dict[str, Value | list[Value]] | None = None
+    strata: Columns | None = None
+
+
+class Census(SecondFile):
+    join: str | None = None
+
+
+class Rates(SecondFile):
+    rate: str | None = None
+    per: float | None = None
+
+
 class Cases(Layer):
     format: Literal["satscan"] | None = None
     radius: Distance
@@ -86,10 +104,17 @@ class Cases(Layer):
     feature: str | None = None
     count: str | list[str] | None = None
     decay: Decay | None = None
-    population: str | None = None
+    population: Columns | None = None
+    census: Census | str | None = None
+    rates: Rates | str | None = None
     strata: Columns | None = None
     covariates: Columns | None = None
     categories: Columns | None = None
+
+    @property
+    def is_registry(self) -> bool:
+        """Whether expected counts are to be worked out."""
+        return self.census is not None or self.rates is not None
 
 
 class Municipalities(Layer):
@@ -143,6 +168,7 @@ TABLES: dict[str, type[Table]] = {
     for name, field in Study.model_fields.items()
     if name != "crs"
 }
+_SECOND_FILES: dict[str, type[Table]] = {"census": Census, "rates": Rates}
 
 
 def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
@@ -151,7 +177,7 @@ def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     text = re.sub(r"(?m)^[^\"'=\n]*=\s*", lambda match: match[0].replace("\xa0", " "), text)
     # A Windows path is meant as typed, though TOML would read \n or \t in it as an escape.
     text = re.sub(
-        r'(?m)^(\s*(?:path|locations|weights|mixtures)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
+        r'(?m)^(\s*(?:path|locations|weights|mixtures|census|rates)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
         lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9A-Fa-f]{4})", "/", match[2]),
         text,
     )
@@ -165,7 +191,17 @@ def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     try:
         return Study.model_validate(document)
     except ValidationError as error:
-        problems = dict(reversed([_problem(each) for each in error.errors()]))
+        # A second file's table is at fault in one of its keys, and not for being no text.
+        faults = [
+            each
+            for each in error.errors()
+            if not (
+                each["loc"][-1] == "str"
+                and each["loc"][-2] in _SECOND_FILES
+                and isinstance(each["input"], dict)
+            )
+        ]
+        problems = dict(reversed(list(map(_problem, faults))))
         raise InputError(f"{file.name}: " + "\n".join(reversed(problems.values()))) from None
 
 
@@ -193,6 +229,8 @@ def _problem(error: Mapping[str, Any]) -> tuple[str, str]:
     if first in TABLES and (keys := [part for part in rest if isinstance(part, str)]):
         model, key = TABLES[first], keys[0]
         place = f"[[sources]] number {rest[0] + 1}" if first == "sources" else f"[{first}]"
+        if key in _SECOND_FILES and len(keys) > 2:
+            model, key, place = _SECOND_FILES[key], keys[2], f"the {key} of [{first}]"
     if error["type"] == "extra_forbidden":
         homes = [f"[{name}]" for name, table in TABLES.items() if key in table.model_fields]
         hint = (

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from geocoloc.core.arrays import Floats, Geometries
 from geocoloc.core.notes import gathering
-from geocoloc.errors import InputError, OutputError
+from geocoloc.errors import InputError
 from geocoloc.exposure.outlines import buffer
 from geocoloc.exposure.wind import WindField
 from geocoloc.grid.transactions import transactions
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.files import PathLike
+from geocoloc.synthetic.folders import new_folder, with_degrees
 from geocoloc.synthetic.landscape import Landscape, blobs, landscape, places_in, ripples
 
 _CRS = "EPSG:32612"
@@ -61,20 +61,9 @@ class Province:
         Path
             The study file.
         """
-        target = Path(folder)
-        if target.exists() and any(target.iterdir()):
-            raise OutputError(f"{target} is not empty. Name a new folder.")
-        target.mkdir(parents=True, exist_ok=True)
+        target = new_folder(folder)
         for name, layer in (("releases", self.releases), ("wind_stations", self.stations)):
-            lonlat = (
-                layer.to_crs(4326)
-                .get_coordinates()
-                .round(6)
-                .set_axis(["longitude", "latitude"], axis=1)
-            )
-            pd.concat([layer.drop(columns="geometry"), lonlat], axis=1).to_csv(
-                target / f"{name}.csv", index=False
-            )
+            with_degrees(layer).to_csv(target / f"{name}.csv", index=False)
         self.cases.to_file(target / "cases.shp")
         self.roads.to_file(target / "roads.shp")
         self.municipalities.to_file(target / "land.gpkg", layer="municipalities")

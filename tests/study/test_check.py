@@ -47,3 +47,33 @@ def test_people_in_municipalities_and_in_a_raster(write, tmp_path):
     assert "towns.gpkg, population 4 160 10 30 90" in text
     write_raster(tmp_path / "a.tif", np.array([[0, 3], [5, 8]]), x, y + 4000, 2000, UTM)
     assert "a.tif, people 3 16 3 5 8" in checked(write, cases + '[population]\npath = "a.tif"')
+
+
+def test_how_each_column_was_understood(write, tmp_path):
+    squares(2, 2000, CORNER, UTM, id=list("ABCD")).to_file(tmp_path / "areas.gpkg")
+    rows = ["a,20,1000,9%", "B,50,2000,12%", "C,30,4000,7.5%", "D,9,900,8%", "Z9,1,9,8%"]
+    write("counts.csv", "\n".join(["id,ill,people,poor", *rows]))
+    text = checked(
+        write,
+        '[cases]\npath = "counts.csv"\nlocations = "areas.gpkg"\njoin = "id"\nname = "flu"\n'
+        'count = "ill"\npopulation = "people"\ncovariates = ["poor"]\nradius = "1 km"\n',
+    )
+    assert "id join 4 keys found in areas.gpkg; 1 not: 'Z9'" in text
+    assert "ill count whole numbers from 9 to 50" in text
+    assert "poor covariate one term: numbers from 7.5 to 12; without '%'" in text
+
+
+def test_stack_heights_and_half_lives(write):
+    x, y = CORNER + 1000
+    write("mills.csv", f"x,y,t,height\n{x},{y},1,30\n{x + 500},{y},1,100 ft\n")
+    write("cases.csv", f"x,y\n{x},{y + 500}\n")
+    write("land.csv", f'wkt\n"{squares(1, 4000, CORNER).geometry[0].wkt}"\n')
+    text = checked(
+        write,
+        f'[[sources]]\npath = "mills.csv"\ncrs = "{UTM}"\nname = "soot"\namount = "t"\nunit = "t"\n'
+        'stack_height = "height"\nhalf_life = { soot = "2 days" }\n'
+        f'[cases]\npath = "cases.csv"\ncrs = "{UTM}"\nname = "flu"\nradius = "1 km"\n'
+        f'[region]\npath = "land.csv"\ncrs = "{UTM}"\n',
+    )
+    assert "stacks, m high 2 30 30.24 30.48" in text
+    assert "half-lives, hours 1 48 48 48" in text
