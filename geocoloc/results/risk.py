@@ -1,31 +1,31 @@
-"""The map of risk: observed over expected, smoothed by the background, in zones of 5 cases or more.
+"""The map of risk and the covariates' ratios, from the zones' counts and the people at risk.
 
-Smoothing hides nothing by itself, as the fitted risks can be solved for the counts. So areas with
-few cases are pooled, and what could be solved for is a count that may be shown anyway.
+Smoothing hides nothing by itself, as fitted risks can be solved for the counts behind them. So the
+fits here see only the counts that are published anyway.
 """
+
+from collections.abc import Iterator
+from contextlib import suppress
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
-from scipy import sparse
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtri
 from threadpoolctl import threadpool_limits
 
-from geocoloc.core.arrays import Floats, Geometries, Ints
+from geocoloc.core.arrays import Floats
 from geocoloc.evidence.background import Background, NoFit
 from geocoloc.evidence.models import Models
-from geocoloc.nulls.cases import reach_of
-from geocoloc.nulls.regression import shared_out
+from geocoloc.nulls.likelihoods import Binomial, Poisson
+from geocoloc.nulls.regression import scales_of
 from geocoloc.nulls.units import Units
-from geocoloc.reading.geometry import geometry_of
-from geocoloc.results.disclosure import square_side
-from geocoloc.results.pooling import SMALLEST_SHOWN, dissolved, halved, merged, pooled
+from geocoloc.results.people import People, people_of
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.rounding import to_fives
+from geocoloc.results.zone_regression import ZoneFit, fitted
+from geocoloc.results.zones import Zones, zones_of
 
-_MOST_BOXES = 2000
-_MOST_FROM_ONE_PLACE = 2  # So that one household never makes a zone.
-_DETAILED = 50_000  # Vertices, above which the study area's outline is simplified,
-_FINEST_DETAIL = 0.05  # to this share of the shortest side of a box.
+_FEWEST_PLACES = 8  # Areas, or else cases.
 _MOST_SOLVES = 384  # Random ones give the width of an interval to about 4%.
 _SOLVED_TOGETHER = 16
 
@@ -33,121 +33,119 @@ _SOLVED_TOGETHER = 16
 def risk_layer(
     models: Models, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame | None:
-    """The zones of each outcome whose background can be fitted, or None if there is none.
+    """The zones of each outcome that has enough areas or cases, or None if there is none.
 
     The columns are `outcome`, `risk`, `risk_low`, `risk_high`, `expected` and `cases`.
     """
-    engine = models.engine
-    assert engine.cases is not None
-    cases, layers = engine.cases.null.cases, []
-    for number, (outcome, units) in enumerate(zip(cases.outcomes, models.units, strict=True)):
-        if units.cases.sum() < SMALLEST_SHOWN:
-            continue
-        try:
-            background = models.background(number)
-        except NoFit:
-            continue
-        if units.areas is not None and (shapely.get_dimensions(units.areas) == 2).all():
-            polygons, zone = _zones_of_areas(units.areas, units)
-        else:
-            side = square_side(cases.layer, sources if backdrop is None else backdrop)
-            shortest = max(engine.spacing, reach_of(cases.layer).max()) / 2
-            polygons, zone = _zones_of_places(units, backdrop, side, shortest)
-        columns = {"outcome": outcome, **_risks(background, units, zone)}
-        layers.append(gpd.GeoDataFrame(columns, geometry=polygons, crs=sources.crs))
+    layers = []
+    for outcome, zones, published, fit, background in _fits(models, backdrop, sources):
+        risks = _unsmoothed(published, fit) if background is None else _smoothed(background, fit)
+        columns = dict(zip(["risk", "risk_low", "risk_high"], risks.round(2), strict=True))
+        columns = {"outcome": outcome, **columns, "expected": fit.expected, "cases": zones.cases}
+        layers.append(gpd.GeoDataFrame(columns, geometry=zones.polygons, crs=sources.crs))
     return pd.concat(layers, ignore_index=True) if layers else None
 
 
-def _zones_of_areas(areas: Geometries, units: Units) -> tuple[Geometries, Ints]:
-    area = pd.factorize(shapely.to_wkb(areas))[0]  # An area has a row for each stratum.
-    first = np.unique(area, return_index=True)[1]
-    zone = pooled(units.xy[first], np.bincount(area, units.cases)[:, None])
-    return dissolved(areas[first], zone), zone[area]
+def zone_effects(
+    models: Models, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
+) -> dict[str, dict[str, list[float | None]]]:
+    """By outcome, the estimates and errors of the covariates that belong to places."""
+    effects = {}
+    for outcome, _, _, fit, background in _fits(models, backdrop, sources):
+        columns = {"estimate": fit.estimate, "std_error": fit.std_error}
+        if background is not None:
+            # The expected counts follow the plain regression, so this is a correction to it.
+            scales, (correction, error) = scales_of(fit.terms), background.term_estimates
+            columns["background_estimate"] = fit.estimate + correction / scales
+            # The background takes the strata's levels as known, so their doubt is added back.
+            known = np.linalg.pinv(fit.terms.T * fit.expected @ fit.terms).diagonal()
+            doubt = (fit.std_error**2 - known).clip(0)
+            columns["background_std_error"] = np.sqrt((error / scales) ** 2 + doubt)
+        told = np.isfinite(fit.std_error)
+        effects[outcome] = {
+            name: [float(each) if ok else None for each, ok in zip(values, told, strict=True)]
+            for name, values in columns.items()
+        }
+    return effects
 
 
-def _zones_of_places(
-    units: Units, backdrop: gpd.GeoDataFrame | None, side: float, shortest: float
-) -> tuple[Geometries, Ints]:
-    """Boxes, smaller where more people live, pooled until cases and controls are both hidden."""
-    place, distinct = pd.factorize(units.xy @ [1, 1j])
-    xy = np.column_stack([distinct.real, distinct.imag])
-    well = units.likelihood.controls
-    if units.areas is not None:  # Counts at points have no controls.
-        well = np.ones(len(place))
-    hidden = np.column_stack([np.bincount(place, each) for each in (units.cases, well)])
-    hidden = hidden.clip(max=_MOST_FROM_ONE_PLACE)
-    expected = np.bincount(place, units.null_expected)
-    room = [expected / max(1, expected.sum() / _MOST_BOXES), hidden[:, 1] / (2 * SMALLEST_SHOWN)]
-    bounds = _round_bounds(xy, side) if backdrop is None else backdrop.total_bounds
-    boxes, box = halved(bounds, xy, np.column_stack(room), shortest)
-    counts = np.column_stack([np.bincount(box, each, len(boxes)) for each in hidden.T])
-    zone = pooled(shapely.get_coordinates(shapely.centroid(boxes)), counts)
-    polygons = shapely.simplify(dissolved(boxes, zone), 0)
-    if backdrop is not None:
-        land = _land(geometry_of(backdrop), shortest * _FINEST_DETAIL)
-        shapely.prepare(land)
-        for n in np.flatnonzero(~shapely.contains(land, polygons)):
-            parts = shapely.get_parts(shapely.intersection(land, polygons[n]))
-            if len(parts := parts[shapely.area(parts) > 0]):
-                polygons[n] = shapely.multipolygons(parts)
-    return polygons, zone[box[place]]
+def _fits(
+    models: Models, backdrop: gpd.GeoDataFrame | None, sources: gpd.GeoDataFrame
+) -> Iterator[tuple[str, Zones, Zones, ZoneFit, Background | None]]:
+    """Each outcome's zones, the same as they are published, and the models of those."""
+    assert models.engine.cases is not None
+    null = models.engine.cases.null
+    cases = null.cases
+    for number, (outcome, rows) in enumerate(zip(cases.outcomes, cases.by_outcome, strict=True)):
+        if cases.count[rows].sum() < SMALLEST_SHOWN:
+            continue
+        people = people_of(null, number)
+        areas = len(np.unique(people.xy @ [1, 1j]))
+        if (rows.stop - rows.start if people.areas is None else areas) < _FEWEST_PLACES:
+            continue
+        zones = zones_of(people, cases.layer.iloc[rows], cases.xy[rows], backdrop, sources)
+        rounded = np.rint if len(cases.outcomes) == 1 else to_fives
+        published = zones._replace(cases=rounded(zones.cases))
+        with threadpool_limits(1):  # Threads only slow these small solves down.
+            fit, background = fitted(people, published), None
+            with suppress(NoFit):
+                background = Background.unfitted(
+                    _units(people, published, fit)
+                ).with_best_variances()
+        yield outcome, zones, published, fit, background
 
 
-def _land(areas: Geometries, tolerance: float) -> shapely.Geometry:
-    """The areas' union, which is slow to make exactly from detailed boundaries."""
-    if shapely.get_num_coordinates(areas).sum() <= _DETAILED:
-        return merged(areas)
-    simple = shapely.simplify(areas, tolerance, preserve_topology=False)
-    simple = np.where(shapely.is_empty(simple), areas, simple)
-    # Neighbours' borders no longer match, so each is widened over a gap of up to twice that.
-    wide = merged(shapely.buffer(simple, 2 * tolerance, quad_segs=2))
-    return shapely.buffer(wide, -2 * tolerance, quad_segs=2)
+def _units(people: People, zones: Zones, fit: ZoneFit) -> Units:
+    """The zones as the background's units, each at the middle of its people."""
+    zone, rows = zones.of_people, np.arange(len(zones.cases))
+    xy = [np.bincount(zone, people.share * axis) for axis in people.xy.T]
+    controls = np.bincount(zone) * float(people.are_controls)
+    family = Binomial if people.are_controls else Poisson
+    return Units(
+        family(zones.cases, controls, 0 * rows),
+        offset=np.log(fit.expected / controls.clip(1)),
+        expected=fit.expected,
+        period=0 * rows,
+        covariates=fit.terms,
+        xy=np.column_stack(xy) / np.bincount(zone, people.share)[:, None],
+        buffer_of=rows,
+        areas=zones.polygons,
+    )
 
 
-def _round_bounds(xy: Floats, side: float) -> Floats:
-    """Whole squares round all but the outermost few places, which would give themselves away."""
-    ordered, few = np.sort(xy, axis=0), min(SMALLEST_SHOWN - 1, (len(xy) - 1) // 2)
-    bounds: Floats = np.r_[ordered[few] // side, ordered[-1 - few] // side + 1] * side
-    return bounds
-
-
-def _risks(background: Background, units: Units, zone: Ints) -> dict[str, Floats]:
+def _smoothed(background: Background, fit: ZoneFit) -> Floats:
     """Each zone's fitted over expected count, with an interval from the fit's curvature."""
-    population = units.likelihood.population(background.predictor)
-    fitted = shared_out(units.cases, population, units.stratum)
-    total, expected = np.bincount(zone, fitted), np.bincount(zone, units.null_expected)
-    shares = sparse.csr_array((fitted / total[zone], (zone, np.arange(len(zone)))))
-    with threadpool_limits(1):  # Threads only slow these small solves down.
-        variance = _variances(background, shares)
-    risk, margin = total / expected, np.exp(ndtri(0.975) * np.sqrt(variance.clip(0)))
-    return {
-        "risk": risk.round(2),
-        "risk_low": (risk / margin).round(2),
-        "risk_high": (risk * margin).round(2),
-        "expected": expected,
-        "cases": np.bincount(zone, units.cases),
-    }
+    mean = background.likelihood.population(background.predictor)
+    risk = mean / mean.sum() * fit.expected.sum() / fit.expected
+    with threadpool_limits(1):
+        margin = np.exp(ndtri(0.975) * np.sqrt(_variances(background).clip(0)))
+    return np.array([risk, risk / margin, risk * margin])
 
 
-def _variances(background: Background, shares: sparse.csr_array) -> Floats:
-    """The variance of each row of `shares` times the linear predictor.
+def _unsmoothed(zones: Zones, fit: ZoneFit) -> Floats:
+    """For too few zones to smooth: observed over expected, with Poisson's exact interval."""
+    limits = gammaincinv(zones.cases, 0.025), gammaincinv(zones.cases + 1, 0.975)
+    return np.array([count / fit.expected for count in (zones.cases, *limits)])
 
-    It takes a solve for each row, so with many rows it is estimated from fewer random solves.
+
+def _variances(background: Background) -> Floats:
+    """The variance of each zone's log risk.
+
+    It takes a solve for each, so with many zones it is estimated from fewer random solves.
     """
     curvature, rng = background.curvature, np.random.default_rng(0)
-    zones, rows = shares.shape
-    size, variance = background.field.size, np.zeros(zones)
+    size, zones = background.field.size, len(background.offset)
+    variance = np.zeros(zones)
     for start in range(0, min(zones, _MOST_SOLVES), _SOLVED_TOGETHER):
         if zones <= _MOST_SOLVES:
+            totals = curvature.totals(np.eye(zones, min(_SOLVED_TOGETHER, zones - start), -start))
             some = slice(start, start + _SOLVED_TOGETHER)
-            totals = curvature.totals(shares[some].toarray().T)
             variance[some] = np.einsum("ij,ij->j", totals, curvature.solve(totals))
         else:
-            noise = rng.standard_normal((rows, _SOLVED_TOGETHER))
+            noise = rng.standard_normal((zones, _SOLVED_TOGETHER))
             totals = curvature.totals(np.sqrt(curvature.weight)[:, None] * noise)
             totals[:size] += background.field.prior_noise(
                 background.deviations, rng, _SOLVED_TOGETHER
             )
-            errors = shares @ curvature.times(curvature.solve(totals))
-            variance += (errors**2).sum(axis=1) / _MOST_SOLVES
+            variance += (curvature.times(curvature.solve(totals)) ** 2).sum(axis=1) / _MOST_SOLVES
     return variance

@@ -7,6 +7,7 @@ import shapely
 import geocoloc as gcl
 from geocoloc.results import risk
 from geocoloc.results.pooling import pooled
+from geocoloc.results.zones import _land
 from tests.helpers import planar, points, squares
 
 HOT = shapely.Point(3, 9)
@@ -54,7 +55,7 @@ def test_a_detailed_study_area_keeps_its_outline_and_its_lake_and_gains_no_gaps(
     wavy = shapely.transform(
         shapely.segmentize(wedges, 0.002), lambda xy: xy + 0.03 * np.sin(9 * xy[:, ::-1])
     )
-    land = risk._land(wavy, 0.02)
+    land = _land(wavy, 0.02)
     assert shapely.get_num_coordinates(land) < shapely.get_num_coordinates(wavy).sum() / 10
     assert shapely.get_num_interior_rings(shapely.get_parts(land)).sum() == 1
     assert land.symmetric_difference(shapely.union_all(wavy)).area < 0.02 * ring.length
