@@ -41,6 +41,7 @@ from geocoloc.results import evidence_tables, tables
 from geocoloc.results.place_names import with_names
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
+from geocoloc.results.sharing import publish, with_zone_effects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -484,7 +485,8 @@ class Result:
             The folder.
         """
         drawing = Drawing(whole_number("maps", maps, 0), self._overlays(show_cases, basemap))
-        return working_folder.save(self._named(names), folder, drawing)
+        run = with_zone_effects(self._named(names), self._models)
+        return working_folder.save(run, folder, drawing)
 
     def share(
         self,
@@ -497,9 +499,10 @@ class Result:
     ) -> Path:
         """Write what may be passed on: the report, the findings, counts by zone and the figures.
 
-        Small counts are withheld, and figures are too few and too round to solve for anyone. The
-        figures are PNG, PDF and SVG, `width` millimetres wide. The other arguments are as for
-        `save`.
+        They are made from the public inputs, zones of 5 cases or more, and a few round figures for
+        each finding. The report says what that does not promise. Pass on only one such folder of
+        the same cases. The figures are PNG, PDF and SVG, `width` millimetres wide. The other
+        arguments are as for `save`.
 
         Returns
         -------
@@ -509,8 +512,8 @@ class Result:
         if not isinstance(width, Real) or not 80 <= width <= 400:
             raise InputError(f"width is {width!r}. Give millimetres, from 80 to 400, such as 85.")
         maps, overlays = whole_number("maps", maps, 0), self._overlays(False, basemap)
-        drawing = Drawing(maps, overlays, width / 25.4, ("png", "pdf", "svg"))
-        return shared_folder.share(self._named(names), folder, drawing)
+        published = publish(with_zone_effects(self._named(names), self._models), maps)
+        return shared_folder.share(published, folder, maps, overlays.basemap, width / 25.4)
 
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
         """Write the exposure to a feature, or to several together, as a new GeoTIFF.

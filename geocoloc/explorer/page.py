@@ -8,6 +8,7 @@ from geocoloc.errors import GeocolocError
 from geocoloc.explorer.map_data import map_data
 from geocoloc.explorer.rule_data import rule_data
 from geocoloc.export import wording
+from geocoloc.export.cautions import cautions
 from geocoloc.export.new_files import new_file
 from geocoloc.export.templates import templates
 from geocoloc.reading.files import PathLike
@@ -42,7 +43,7 @@ class Explorer:
                 outcomes=list(run.facts["cases"]),
                 conclusion=wording.conclusion(run),
                 design=wording.design(run),
-                cautions=wording.cautions(run),
+                cautions=cautions(run.settings),
                 notes=run.notes,
                 bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
                 data={"rules": rule_data(run), "map": map_data(run), "figures": figure_items()},

@@ -10,10 +10,11 @@ from geocoloc.engine.simulation import TIE
 from geocoloc.errors import plural
 from geocoloc.explorer.packing import packed
 from geocoloc.export import finding_words
-from geocoloc.export.figures import figure
-from geocoloc.plot.finding_charts import GRADE_COLOURS
+from geocoloc.export.figures import figure, risk_text
+from geocoloc.plot.report_charts import GRADE_COLOURS
 from geocoloc.reading.names import joined
 from geocoloc.results.record import RunRecord
+from geocoloc.results.tables import statistic_of
 
 _BARS = 40
 _HEADINGS = {
@@ -37,7 +38,7 @@ def rule_data(run: RunRecord) -> dict[str, Any]:
     """Every row of the table, with the histograms that were kept and the findings."""
     table, outcomes = run.table, list(run.facts["cases"])
     outcome = pd.Index(outcomes).get_indexer(table["consequent"]) if outcomes else [0] * len(table)
-    statistic, label = _statistic(run)
+    statistic, label = statistic_of(run)
     return {
         "noun": run.noun,
         "features": run.features,
@@ -64,15 +65,6 @@ def _numbers(run: RunRecord) -> list[str]:
     if run.settings.method == "calibrated":
         return ["observed", "expected", "ratio", "p_adjusted"]
     return ["exp_support", *["exp_confidence"] * (run.settings.find == "rules"), "p_value"]
-
-
-def _statistic(run: RunRecord) -> tuple[str, str]:
-    """The column that is simulated, and its label."""
-    if run.settings.find == "patterns":
-        return "exp_support", "Expected support (grid points)"
-    if run.settings.method == "paper":
-        return "exp_confidence", "Expected confidence"
-    return "observed", "Cases, weighted by exposure"
 
 
 def _histogram(simulated: Floats, observed: float) -> dict[str, Any]:
@@ -104,7 +96,7 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
         "row": int(finding["row"]),
         "grade": finding["evidence"],
         "colour": GRADE_COLOURS[finding["evidence"]],
-        "risk": finding_words.risk_text(finding),
+        "risk": risk_text(finding),
         "text": " ".join(finding_words.finding_sentences(run, number)),
         "tests": f"Against {'; '.join(tests)}.",
         "alternatives": run.evidence.alternatives.query(own)["row"].tolist()[1:],

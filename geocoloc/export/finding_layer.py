@@ -5,7 +5,7 @@ import numpy as np
 import shapely
 
 from geocoloc.export.anchors import anchors
-from geocoloc.export.finding_words import risk_text
+from geocoloc.export.figures import risk_text
 from geocoloc.exposure.outlines import overlap
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.evidence_tables import COLUMNS

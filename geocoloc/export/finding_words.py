@@ -4,14 +4,9 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.errors import listing, plural
-from geocoloc.export.figures import figure
+from geocoloc.export.figures import GRADE_WORDS, figure, has_no_excess, risk_text
 from geocoloc.results.record import RunRecord
 
-GRADE_WORDS = {
-    "excess": "More cases than the null allows, but the map's own unevenness could explain it.",
-    "places": "Tied to where these sources are, but not shown to be tied to what they release.",
-    "features": "Tied to these features, among such sources.",
-}
 _ALTERNATIVES_NAMED = 3
 
 
@@ -49,7 +44,10 @@ def findings_table(run: RunRecord) -> pd.DataFrame:
             "finding": [run.title(row) for row in findings["row"]],
             "evidence": findings["evidence"],
             "relative risk (95%)": [risk_text(row) for _, row in findings.iterrows()],
-            "excess cases": findings["excess_cases"].map(figure),
+            "excess cases": [
+                "none left" if has_no_excess(row) else figure(row["excess_cases"])
+                for _, row in findings.iterrows()
+            ],
         }
     )
 
@@ -59,24 +57,18 @@ def grade_legend(run: RunRecord) -> list[str]:
     return [f"{grade}: {GRADE_WORDS[grade]}" for grade in run.findings["evidence"].unique()]
 
 
-def risk_text(finding: pd.Series) -> str:
-    """A relative risk with its interval."""
-    if np.isnan(finding["relative_risk"]):
-        return "–"
-    high = figure(finding["risk_high"]) if np.isfinite(finding["risk_high"]) else "no limit"
-    return f"{figure(finding['relative_risk'])} ({figure(finding['risk_low'])} to {high})"
-
-
 def finding_sentences(run: RunRecord, number: int) -> list[str]:
     """One finding's grade, size and doubts."""
     finding, alpha = run.findings.iloc[number], run.settings.alpha
     texts = [GRADE_WORDS[finding["evidence"]]]
     if run.evidence is None or np.isnan(finding["relative_risk"]):
         return texts
+    risk = f"At full exposure the relative risk of {finding['consequent']} is {risk_text(finding)}"
     texts.append(
-        f"At full exposure the relative risk of {finding['consequent']} is {risk_text(finding)}, "
-        f"or about {plural(finding['excess_cases'], 'case')} more than without it. It was the "
-        "best of many rules, which tends to overstate a weak effect."
+        f"{risk}, so no excess is left once the background is allowed for."
+        if has_no_excess(finding)
+        else f"{risk}, or about {plural(finding['excess_cases'], 'case')} more than without it. It "
+        "was the best of many rules, which tends to overstate a weak effect."
     )
     if finding["places"] == 1:
         texts.append("It rests on one place, so anything else about that place could explain it.")

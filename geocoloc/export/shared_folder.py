@@ -5,36 +5,35 @@ import warnings
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
-import pandas as pd
 import pyogrio
 
 from geocoloc.core.notes import note
 from geocoloc.errors import OutputError, listing
-from geocoloc.export import folders, report
+from geocoloc.export import folders, report_page
 from geocoloc.export.pictures import Drawing
+from geocoloc.plot.basemap import Basemap
+from geocoloc.plot.risk_maps import Overlays
 from geocoloc.reading.files import PathLike
-from geocoloc.results import evidence_tables
-from geocoloc.results.record import RunRecord
-from geocoloc.results.risk_classes import RISK_CLASSES, class_of, differs_from_one
-from geocoloc.results.sharing import for_sharing, shown_counts, shown_covariates
+from geocoloc.results.published import NO_CLASS, Published
+from geocoloc.results.risk_classes import RISK_CLASSES
 
-_README = """These files were written by "geocoloc share", to be passed on. Start with report.html.
+_FILES = """These files were written by "geocoloc share", to be passed on. Start with report.html.
 
-findings.csv    the findings with 5 cases or more. Figures are rounded, and p-values rounded up
+findings.csv    the findings with 5 cases or more. Figures are rounded, and p-values rounded up.
+                `places` counts those with 5 cases or more. A figure that is not safe is blank
 covariates.csv  each covariate's ratio, if the study had any
 counts.gpkg     cases by zone, each with 5 or more, and its class of risk. Counts are rounded to
                 the nearest 5 if there are several outcomes, or if there is no map of risk
 maps/           the report's pictures, as PNG, PDF and SVG
 
-They hold no case's or control's place, and no count under 5. They do show where the sources are.
-Two such folders from the same cases, with other settings or years, could be subtracted one from
-the other. Share one.
 """
 
 
-def share(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
-    """Write what may be shared, whole or not at all. Returns the folder."""
+def share(
+    run: Published, folder: PathLike, maps: int, basemap: Basemap | None, inches: float
+) -> Path:
+    """Write the folder, whole or not at all, with figures this wide. Returns the folder."""
+    drawing = Drawing(maps, Overlays(basemap=basemap), inches, ("png", "pdf", "svg"))
     target = Path(folder).expanduser()
     folders.recover(target)
     if saved := [
@@ -48,32 +47,26 @@ def share(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
         )
     with folders.staged(folder) as draft:
         new = draft.folder
-        (new / "README.txt").write_text(_README, encoding="utf-8")
-        if run.evidence is not None:
-            findings = for_sharing(run).findings[evidence_tables.COLUMNS]
-            folders.write_csv(findings, new / "findings.csv")
-        if (covariates := shown_covariates(run)) is not None:
-            folders.write_csv(covariates, new / "covariates.csv")
-        if (counts := _counts(run)) is not None:
-            (new / "counts.gpkg").write_bytes(_geopackage(counts))
-        report.write(run, new, drawing)
+        (new / "README.txt").write_text(_FILES + report_page.promise(run), encoding="utf-8")
+        for name, table in {"findings": run.findings, "covariates": run.covariates}.items():
+            if table is not None:
+                folders.write_csv(table, new / f"{name}.csv")
+        if run.atlas.zones is not None:
+            (new / "counts.gpkg").write_bytes(_geopackage(_counts(run.atlas.zones)))
+        report_page.write(run, new, drawing)
     ours = {name.partition("/")[0] for name in folders.listed(target)} | {folders.MANIFEST}
     if others := sorted({path.name for path in target.iterdir()} - ours):
         note(f"{target} also holds {listing(others)}. Check that before you pass the folder on.")
     return target
 
 
-def _counts(run: RunRecord) -> gpd.GeoDataFrame | None:
-    """Risk goes only by class. Expected counts stay out, as they add up to each stratum's cases."""
-    if (zones := shown_counts(run)) is None:
-        return None
+def _counts(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    labels = {number: each.label for number, each in enumerate(RISK_CLASSES)}
     counts = zones[["outcome", "cases", "geometry"]].astype({"cases": int})
-    if "risk" not in zones:
-        return counts
-    labels = np.array([each.label for each in RISK_CLASSES], dtype=object)
+    classed = zones["risk_class"] != NO_CLASS
     return counts.assign(
-        risk_class=pd.Series(labels[class_of(zones["risk"])]).where(zones["risk"].notna()),
-        differs_from_1=differs_from_one(zones),
+        risk_class=zones["risk_class"].map(labels).astype("string"),
+        differs_from_1=zones["differs_from_1"].astype("boolean").where(classed),
     )
 
 

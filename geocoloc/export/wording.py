@@ -1,4 +1,4 @@
-"""Findings in plain words, shared by the summary, the notebook display and the report."""
+"""Findings in plain words, with exact figures, for the summary and the notebook display."""
 
 import re
 import textwrap
@@ -129,43 +129,3 @@ def summary(run: RunRecord) -> str:
         notes_text(run.notes),
     ]
     return printable("\n\n".join(filter(None, parts)))
-
-
-def cautions(run: RunRecord) -> list[str]:
-    """What a reader must know before quoting a result."""
-    texts = ["A finding is an association on a map. It does not show a cause."]
-    if run.settings.find == "rules":
-        texts += [
-            (
-                "Age, deprivation or anything else that varies from place to place can make an "
-                "association, unless the expected counts, strata or covariates account for it."
-            ),
-            (
-                "People are taken to be spread evenly inside each area. If they crowd round the "
-                "sources, the ratios are too high."
-            ),
-            (
-                "A buffer is a rough stand-in for exposure, and a ratio is not a relative risk. "
-                "The best of many ratios also tends to overstate its effect."
-            ),
-            (
-                "Finding nothing does not show safety. `geocoloc power` estimates how large an "
-                "effect this study could have found."
-            ),
-        ]
-    elif run.settings.randomize == "uniform":
-        texts.append(
-            "The uniform null raises false alarms where features are clustered in themselves. The "
-            "shift null allows for that."
-        )
-    if run.settings.method == "paper":
-        texts.append(
-            "The published test does not correct for the number of candidates, and reports many "
-            "by chance. Prefer the calibrated method for findings."
-        )
-    else:
-        texts.append(
-            "One effect makes many overlapping rules significant, and they can form several "
-            "groups. Count findings, not rules or groups."
-        )
-    return texts

@@ -9,24 +9,18 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.units import Distance, distance
-from geocoloc.engine.simulation import TIE
-from geocoloc.errors import InputError, plural
 from geocoloc.exposure.decay import Decay, curve, describe
 from geocoloc.plot import canvas
-from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, GREY, INK, PALE, SMALL, VERMILION
-from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, INK, PALE, SMALL
+from geocoloc.plot.report_charts import histogram, ratios
+from geocoloc.plot.report_charts import size_for_rows as size_for_rows
+from geocoloc.results import tables
 from geocoloc.results.record import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_GROUPS = 12
 _MOST_SETS = 10
-
-
-def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]:
-    """The size of a chart that labels each row, up to the most that one shows."""
-    return width, 1.4 + 0.45 * min(rows, _MOST_GROUPS)
 
 
 def decay(
@@ -57,75 +51,14 @@ def decay(
     return ax
 
 
-def simulations_chart(run: RunRecord, row: int, ax: Axes | None, *, coarse: bool = False) -> Axes:
-    """A histogram of one row's simulated values, with the observed one.
-
-    A `coarse` one, for sharing, has a few wide bars and does not count the simulations.
-    """
-    from matplotlib.ticker import MaxNLocator
-
-    simulated, values = run.simulated_for(row), run.table.iloc[row]
-    if run.settings.find == "patterns":
-        observed, label = values["exp_support"], "Expected support (grid points)"
-    elif run.settings.method == "paper":
-        observed, label = values["exp_confidence"], "Expected confidence"
-    else:
-        observed, label = values["observed"], "Cases, weighted by exposure"
-    ax = canvas.axes(ax, CHART_SIZE)
-    low, high = min(simulated.min(), observed), max(simulated.max(), observed)
-    spread = (high - low) if high - low > 1e-9 * high else high
-    edges = np.linspace(low, low + spread * (1 + 1e-9), 61 if len(simulated) > 200 else 31)
-    if coarse and run.settings.counts_cases:
-        step = SMALLEST_SHOWN * max(np.ceil(spread / SMALLEST_SHOWN / 20), 1)
-        edges = (np.arange(np.rint(low / step), np.rint(high / step) + 2) - 0.5) * step
-    elif coarse:
-        edges = np.asarray(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, edges[-1]))
-    heights = np.histogram(simulated, edges)[0]
-    bars = ax.stairs(heights, edges, fill=True, color=PALE)
-    line = ax.axvline(observed, color=VERMILION, linewidth=2)
-    canvas.legend(ax, [(line, "observed"), (bars, "simulated")])
-    as_high = int((simulated >= observed * (1 - TIE)).sum())
-    canvas.entitle(
-        ax,
-        run.title(row),
-        f"Among {plural(len(simulated), 'simulation')}, in round figures."
-        if coarse
-        else f"{as_high:,} of {plural(len(simulated), 'simulation')} reached the observed value.",
-    )
-    canvas.tidy_chart(ax, label, "Simulations")
-    return ax
+def simulations_chart(run: RunRecord, row: int, ax: Axes | None) -> Axes:
+    """A histogram of one row's simulated values, with the observed one."""
+    return histogram(tables.simulations(run, row), ax)
 
 
 def groups_chart(run: RunRecord, ax: Axes | None) -> Axes:
     """Each leader's ratio, beside the middle 95% of its simulated ratios."""
-    if run.settings.method != "calibrated":
-        raise InputError("Only method = 'calibrated' gives ratios and groups.")
-    rows = run.group_leaders(_MOST_GROUPS)
-    table, places = run.table.iloc[rows], np.arange(len(rows))
-    ax = canvas.axes(ax, size_for_rows(len(rows)))
-    for place, row in zip(places, rows, strict=True):
-        if row in run.simulated and table["expected"][row] > 0:
-            span = np.quantile(run.simulated[row], [0.025, 0.975]) / table["expected"][row]
-            ax.plot(span, [place, place], color=PALE, linewidth=6, solid_capstyle="butt")
-    found = bool(table["significant"].any())
-    (dots,) = ax.plot(table["ratio"], places, "o", color=VERMILION if found else GREY)
-    ax.axvline(1, color=GREY, linewidth=0.7)
-    several_outcomes = len(run.facts["cases"]) > 1
-    names = map(run.title, rows) if several_outcomes else table[run.name_column]
-    ax.set_yticks(
-        places, [canvas.row_label(ax, name) for name in names], parse_math=False, linespacing=1
-    )
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, None))
-    canvas.legend(ax, [(dots, "observed"), (canvas.swatch(color=PALE), "95% of simulations")])
-    groups = run.table["group"].nunique()
-    subtitle = (
-        f"The leaders of the first {len(rows)}." if groups > len(rows) else "Each by its leader."
-    )
-    canvas.entitle(
-        ax, *(("Groups", subtitle) if found else ("Nothing is significant", "These came nearest."))
-    )
-    canvas.tidy_chart(ax, "Ratio of observed to expected")
-    return ax
+    return ratios(tables.leading_groups(run), ax)
 
 
 def remaining_chart(remaining: pd.Series, ax: Axes | None) -> Axes:

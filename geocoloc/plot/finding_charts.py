@@ -9,64 +9,19 @@ import pandas as pd
 
 from geocoloc.errors import InputError
 from geocoloc.plot import canvas
-from geocoloc.plot.canvas import BLUE, CHART_SIZE, GREY, INK, PALE, SMALL, VERMILION
-from geocoloc.plot.charts import size_for_rows
+from geocoloc.plot.canvas import CHART_SIZE, GREY, INK, PALE, SMALL, VERMILION
+from geocoloc.plot.report_charts import forest
 from geocoloc.results.record import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-GRADE_COLOURS = {"features": VERMILION, "places": BLUE, "excess": GREY}
-_GRADE_MARKERS = {"features": "D", "places": "s", "excess": "o"}  # For print in grey.
 _QUESTIONS = {"moved": "Sites moved", "swapped": "Releases swapped"}
 
 
 def forest_plot(run: RunRecord, ax: Axes | None) -> Axes:
-    """Each finding's relative risk and interval, marked by its grade."""
-    findings = run.findings.dropna(subset="relative_risk")
-    if findings.empty:
-        raise InputError(
-            "No finding has a relative risk to plot. `plot_groups` shows the nearest rules."
-        )
-    ax = canvas.axes(ax, size_for_rows(len(findings)))
-    bounds = findings[["risk_low", "relative_risk", "risk_high"]].to_numpy()
-    shown = np.append(bounds[(bounds > 0) & np.isfinite(bounds)], 1)
-    margin = max(shown.max() / shown.min(), 2) ** 0.08
-    left, right = shown.min() / margin, shown.max() * margin
-    for place, (grade, (low, risk, high)) in enumerate(
-        zip(findings["evidence"], bounds, strict=True)
-    ):
-        colour = GRADE_COLOURS[grade]
-        ax.plot(np.clip([low, high], left, right), [place] * 2, color=colour, linewidth=1.6)
-        ax.plot(risk, place, _GRADE_MARKERS[grade], color=colour, markersize=6.5)
-    several = len(run.facts["cases"]) > 1
-    names = map(run.title, findings["row"]) if several else findings["antecedent"]
-    ax.set_yticks(
-        range(len(findings)),
-        [canvas.row_label(ax, name) for name in names],
-        parse_math=False,
-        linespacing=1,
-    )
-    ax.axvline(1, color=GREY, linewidth=0.7)
-    _ratio_axis(ax, left, right)
-    ax.set_ylim(len(findings) - 0.4, -0.6)
-    grades = [grade for grade in GRADE_COLOURS if grade in set(findings["evidence"])]
-    canvas.legend(
-        ax,
-        [
-            (None, "Evidence"),
-            *((canvas.mark(_GRADE_MARKERS[g], GRADE_COLOURS[g], 6), g) for g in grades),
-        ],
-    )
-    canvas.entitle(
-        ax,
-        "Findings",
-        "With 95% intervals, each given those above it."
-        if len(findings) > 1
-        else "With its 95% interval.",
-    )
-    canvas.tidy_chart(ax, "Relative risk at full exposure")
-    return ax
+    """Each finding's exact relative risk and interval."""
+    return forest(run.findings, len(run.facts["cases"]), ax)
 
 
 def exposure_chart(bands: pd.DataFrame, title: str, relative_risk: float, ax: Axes | None) -> Axes:
@@ -127,21 +82,3 @@ def placebo_chart(run: RunRecord, number: int, ax: Axes | None) -> Axes:
     )
     canvas.tidy_chart(ax, "Score against the background")
     return ax
-
-
-def _ratio_axis(ax: Axes, low: float, high: float) -> None:
-    from matplotlib import ticker
-
-    ax.set(xscale="log", xlim=(low, high))
-    steps = (
-        [1, 1.25, 1.5, 2, 3, 4, 5, 6, 8]
-        if high / low < 4
-        else [1, 2, 3, 5]
-        if high / low < 60
-        else [1, 3]
-    )
-    ax.xaxis.set(
-        major_locator=ticker.LogLocator(subs=steps),
-        major_formatter=ticker.StrMethodFormatter("{x:g}"),
-        minor_locator=ticker.NullLocator(),
-    )

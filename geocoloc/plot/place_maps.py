@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.errors import plural
 from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.rule_maps import RuleLayers
 from geocoloc.plot.study_maps import whole_view
-from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.record import RunRecord
-from geocoloc.results.rounding import digits_for, with_interval
-from geocoloc.results.sharing import cases_behind
+from geocoloc.results.published import Mappable, ShownRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,16 +25,17 @@ _MOST_PANELS = 8
 _GAP, _CAPTION = 0.08, 0.2
 
 
-def places_map(run: RunRecord, row: int, overlays: Overlays, figure: Figure) -> Figure:
+def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> Figure:
     """Fill a figure, keeping its width. The layout is by hand, which is exact and quick."""
-    layers, width = RuleLayers(run, row, overlays), figure.get_figwidth()
+    atlas, shown = run.atlas, run.shown(row)
+    layers, width = RuleLayers(atlas, shown, overlays), figure.get_figwidth()
     narrow = width < canvas.NARROW
     places = layers.places[: 5 if narrow else _MOST_PANELS]
     boxes = places if len(places) else layers.best_bounds()[None]
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
-    title = canvas.wrapped(run.title(row), int(width * 8.2))
-    subtitle = canvas.wrapped(_subtitle(run, row, len(places)), int(width * 14.5), 5)
+    title = canvas.wrapped(shown.title, int(width * 8.2))
+    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 14.5), 5)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
     bottom = top + (len(boxes) // columns + 1) * (side + _CAPTION + _GAP)
@@ -69,7 +66,7 @@ def places_map(run: RunRecord, row: int, overlays: Overlays, figure: Figure) -> 
         if len(named := named[named["weight"] > named["weight"].max() / 8]) > 1 and not narrow:
             labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view, size=6.5)
         cartography.frame(ax, view)
-        cartography.scale_bar(ax, view, run.sources.crs, SMALL - 2)
+        cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
     _draw_overview(overview, layers, views)
     _caption(overview, "The whole study", side)
 
@@ -96,21 +93,16 @@ def places_map(run: RunRecord, row: int, overlays: Overlays, figure: Figure) -> 
     return figure
 
 
-def _subtitle(run: RunRecord, row: int, panels: int) -> str:
-    finding = run.findings.loc[run.finding_at(row)]
-    parts = [f"Evidence: {finding['evidence']}."]
-    cases = cases_behind(run)[row]
-    if cases >= SMALLEST_SHOWN and not np.isnan(finding["relative_risk"]):
-        sizes = finding[["relative_risk", "risk_low", "risk_high"]]
-        risk, low, high = with_interval(sizes, digits_for(cases))
+def _subtitle(finding: ShownRule, panels: int) -> str:
+    parts = [f"Evidence: {finding.figures['evidence']}."]
+    risk, low, high = (finding.figures[name] for name in ("relative_risk", "risk_low", "risk_high"))
+    if not np.isnan(risk):
         upper = f"{high:g}" if np.isfinite(high) else "no limit"
         parts.append(f"Relative risk {risk:g} (95% interval {low:g} to {upper}).")
-    if pd.isna(finding["places"]):
-        parts.append("Its size and its places could not be measured.")
-    elif not panels:
-        parts.append(f"No single place has an excess with {SMALLEST_SHOWN} cases or more.")
-    elif finding["places"] > 1:
-        parts.append(f"{panels} of {plural(finding['places'], 'place')}, strongest first.")
+    if not panels:
+        parts.append("No place stands out in the zones.")
+    elif panels > 1:
+        parts.append("The panels are where exposure meets raised risk, strongest first.")
     return " ".join(parts)
 
 
@@ -128,14 +120,14 @@ def _caption(ax: Axes, text: str, inches: float) -> None:
 def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
     from matplotlib.patheffects import withStroke
 
-    run = layers.run
+    atlas = layers.atlas
     bounds = np.array(
-        [whole_view(run) if layers.zones is None else layers.zones.total_bounds, *views]
+        [whole_view(atlas) if layers.zones is None else layers.zones.total_bounds, *views]
     )
     low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
     half = (high - low).max() * 0.53
     view: View = (*((low + high) / 2 - half), *((low + high) / 2 + half))
-    draw_ground(ax, run, view, layers.overlays)
+    draw_ground(ax, atlas, view, layers.overlays)
     if layers.zones is not None:
         draw_risk(ax, layers.zones, view, layers.overlays)
     frames = shapely.box(*np.array(views).T)
@@ -160,5 +152,5 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
             path_effects=[withStroke(linewidth=2, foreground="white")],
         )
     cartography.frame(ax, view)
-    cartography.scale_bar(ax, view, run.sources.crs, SMALL - 2)
-    cartography.north_arrow(ax, view, run.sources.crs, (0.93, 0.91))
+    cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
+    cartography.north_arrow(ax, view, atlas.sources.crs, (0.93, 0.91))

@@ -16,8 +16,8 @@ from geocoloc.plot.canvas import GREY, INK, MAP_SIZE, PALE, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.record import RunRecord
-from geocoloc.results.risk_classes import RISK_CLASSES, class_of, differs_from_one, steps_above_one
+from geocoloc.results.published import Atlas, Mappable, outcome_among
+from geocoloc.results.risk_classes import RISK_CLASSES, steps_above_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,45 +38,39 @@ class Overlays(NamedTuple):
         return 1.0 if self.basemap is None else 0.65
 
 
-def zones_of(run: RunRecord, outcome: str | None) -> gpd.GeoDataFrame | None:
-    """An outcome's zones of risk, if it has any."""
-    if run.risk is None or not (run.risk["outcome"] == outcome).any():
-        return None
-    return run.risk[run.risk["outcome"] == outcome]
-
-
-def risk_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
+def risk_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
     """Observed over expected across the whole study."""
-    if not run.settings.counts_cases:
+    atlas = run.atlas
+    if not atlas.settings.counts_cases:
         raise InputError("Risk is mapped for rules under method = 'calibrated' only.")
-    outcome = run.outcome_named(outcome)
-    if (zones := zones_of(run, outcome)) is None:
+    outcome = outcome_among(atlas.outcomes, outcome)
+    if (zones := atlas.risk_of(outcome)) is None:
         raise InputError(
             f"There is no map of risk for {outcome!r}. It needs about 8 areas or cases, and a "
             "result made by geocoloc 1.1 or later. `plot_layers` maps the counts."
         )
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(zones.total_bounds, 0.02, wide=True)
-    draw_ground(ax, run, view, overlays)
+    draw_ground(ax, atlas, view, overlays)
     entries = draw_risk(ax, zones, view, overlays)
-    if run.names is not None:
+    if atlas.names is not None:
         _name_the_highest(ax, run, zones, view)
     risk_key(cartography.key_axes(ax), overlays)
     canvas.legend(ax, entries, below=True)
     canvas.entitle(
         ax,
         f"Risk of {outcome}",
-        f"Smoothed, with no source in the model. Each zone holds {SMALLEST_SHOWN} cases or more.",
+        f"With no source in the model. Each zone holds {SMALLEST_SHOWN} cases or more.",
     )
-    cartography.finish(ax, view, run.sources.crs)
+    cartography.finish(ax, view, atlas.sources.crs)
     return ax
 
 
-def draw_ground(ax: Axes, run: RunRecord, view: View, overlays: Overlays) -> list[Entry]:
+def draw_ground(ax: Axes, atlas: Atlas, view: View, overlays: Overlays) -> list[Entry]:
     """The basemap, or else the study area."""
     if overlays.basemap is not None:
-        draw_basemap(ax, overlays.basemap, view, run.sources.crs)
-    elif run.backdrop is not None:
-        cartography.draw_land(ax, geometry_of(run.backdrop), view)
+        draw_basemap(ax, overlays.basemap, view, atlas.sources.crs)
+    elif atlas.backdrop is not None:
+        cartography.draw_land(ax, geometry_of(atlas.backdrop), view)
         return [(canvas.swatch(facecolor=LAND, edgecolor=PALE), "study area")]
     return []
 
@@ -84,14 +78,17 @@ def draw_ground(ax: Axes, run: RunRecord, view: View, overlays: Overlays) -> lis
 def draw_risk(ax: Axes, zones: gpd.GeoDataFrame, view: View, overlays: Overlays) -> list[Entry]:
     """Fill each zone with its class, and hatch those whose risk could be 1."""
     zones = zones[in_view(geometry_of(zones), view)]
-    geometry, classes = cartography.generalised(geometry_of(zones), view), class_of(zones["risk"])
+    geometry, classes = (
+        cartography.generalised(geometry_of(zones), view),
+        zones["risk_class"].to_numpy(),
+    )
     for number in np.unique(classes):
         colour = canvas.tint(RISK_CLASSES[number].colour, overlays.opacity)
         seam = 0.15 if overlays.basemap is None else 0
         style = {"facecolor": colour, "edgecolor": colour, "linewidth": seam}
         draw_shapes(ax, geometry[classes == number], zorder=1, **style)
     veil = {"facecolor": "none", "edgecolor": "white", "linewidth": 0, "hatch": _HATCH}
-    draw_shapes(ax, geometry[~differs_from_one(zones)], zorder=1.2, **veil)
+    draw_shapes(ax, geometry[~zones["differs_from_1"].to_numpy()], zorder=1.2, **veil)
     if len(zones) <= _MOST_OUTLINED:
         draw_shapes(ax, geometry, facecolor="none", edgecolor="#9aa1a6", linewidth=0.25, zorder=1.4)
     sample = RISK_CLASSES[-3].colour
@@ -115,14 +112,14 @@ def risk_key(key: Axes, overlays: Overlays) -> None:
     key.spines[:].set(edgecolor=GREY, linewidth=0.5)
 
 
-def _name_the_highest(ax: Axes, run: RunRecord, zones: gpd.GeoDataFrame, view: View) -> None:
-    """By class and not by value, so that the labels tell no more than the colours."""
-    assert run.names is not None
-    high = zones[zones["risk_low"] > 1]
+def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: View) -> None:
+    """The names nearest the zones whose risk is surely raised."""
+    atlas, features = run.atlas, run.found_features
+    assert atlas.names is not None
+    high = zones[zones["differs_from_1"] & (steps_above_one(zones["risk_class"]) >= 0)]
     xy = shapely.get_coordinates(shapely.point_on_surface(geometry_of(high)))
-    steps = steps_above_one(high["risk"])
-    features = [name for row in run.findings["row"] for name in run.features_in(row)]
-    reach = run.sources["radius"].max() / metres_per_unit(run.sources.crs) or np.inf
-    named = labels.names_at(run.names, features or run.features, xy, 1.0 * steps**2, reach)
+    steps = steps_above_one(high["risk_class"])
+    reach = atlas.sources["radius"].max() / metres_per_unit(atlas.sources.crs) or np.inf
+    named = labels.names_at(atlas.names, features or atlas.features, xy, 1.0 * steps**2, reach)
     named = named[:_MOST_NAMED]
     labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)

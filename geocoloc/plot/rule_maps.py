@@ -7,22 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.crs import metres_per_unit
 from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.outlines import outlined
 from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
-from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key, zones_of
+from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.study_maps import draw_cases, whole_view
 from geocoloc.reading.geometry import geometry_of, middles
-from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.record import RunRecord
-from geocoloc.results.risk_classes import steps_above_one
-from geocoloc.results.rounding import ENOUGH_FOR_TWO_DIGITS, p_rounded_up
-from geocoloc.results.sharing import shown_counts
+from geocoloc.results.published import Atlas, Mappable, ShownRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,20 +35,21 @@ _MOST_NAMED = 4
 class RuleLayers:
     """One row's sources, buffers and exposure, ready to draw in any view."""
 
-    def __init__(self, run: RunRecord, row: int, overlays: Overlays) -> None:
-        self.run, self.overlays, self.features = run, overlays, run.features_in(row)
-        self.outcome = run.table.iloc[row].get("consequent")
-        self.zones, self.rule = zones_of(run, self.outcome), run.exposure(self.features)
-        self.sources = run.sources[run.sources["feature"].isin(self.features)]
+    def __init__(self, atlas: Atlas, shown: ShownRule, overlays: Overlays) -> None:
+        self.atlas, self.overlays = atlas, overlays
+        self.features, self.outcome = shown.features, shown.outcome
+        self.zones, self.rule = atlas.risk_of(self.outcome), atlas.exposure(self.features)
+        self.sources = atlas.sources[atlas.sources["feature"].isin(self.features)]
         self.outlines = geometry_of(outlined(self.sources))
-        spacing = run.settings.spacing / metres_per_unit(run.sources.crs)
+        spacing = atlas.spacing
         indices, self.exposure = self.rule.on_grid(spacing)
         self.xy = indices * spacing
         radii = self.rule.shapes.records["radius"]  # A surface has none, and is seen whole.
         usual = np.median(radii[radii > 0]) if radii.any() else np.ptp(self.xy, axis=0).max() / 8
         self.radius = float(max(usual, spacing))
-        self.people, self.excess = self._densities()
-        self.places = self._places(run.finding_at(row))
+        cases, self.excess = atlas.on_grid(self.outcome, self.xy)
+        self.people = cases + (0.05 * cases.mean() or 1.0)
+        self.places = self._places() if shown.is_finding else np.empty((0, 4))
 
     def view_of(self, bounds: Floats) -> View:
         """A square round a place."""
@@ -89,17 +87,17 @@ class RuleLayers:
 
     def names_in(self, bounds: Floats | View) -> pd.DataFrame:
         """The names in these bounds, first those where most people are exposed."""
-        if self.run.names is None:
+        if self.atlas.names is None:
             return pd.DataFrame(columns=["weight", "x", "y"])
         weight = self.within(bounds) * self.people
         xy = self.xy[weight > 0]
-        named = labels.names_at(self.run.names, self.features, xy, weight[weight > 0], np.inf)
+        named = labels.names_at(self.atlas.names, self.features, xy, weight[weight > 0], np.inf)
         return named[:_MOST_NAMED]
 
     def draw(self, ax: Axes, view: View, *, small: bool = False) -> tuple[list[Entry], object]:
         """Draw a view. Returns the legend, and the image of exposure if it has one."""
-        run, image = self.run, None
-        entries = draw_ground(ax, run, view, self.overlays)
+        atlas, image = self.atlas, None
+        entries = draw_ground(ax, atlas, view, self.overlays)
         across = 128 if small else 384
         product = cartography.surface(*self.rule, view, across).prod(axis=0)
         if self.zones is None:
@@ -122,7 +120,7 @@ class RuleLayers:
             entries.append((ring, f"exposure over {level:g}"))
         if self.outcome is not None and (self.zones is None or self.overlays.cases is not None):
             entries += draw_cases(
-                ax, run, self.outcome, self.overlays.cases, view, over_risk=self.zones is not None
+                ax, atlas, self.outcome, self.overlays.cases, view, over_risk=self.zones is not None
             )
         return entries, image
 
@@ -157,38 +155,25 @@ class RuleLayers:
             entries.append((canvas.swatch(**style), "where all overlap"))
         return entries
 
-    def _places(self, finding: int | None) -> Floats:
-        """The bounds of a finding's places that carry its excess, the strongest first."""
-        if self.run.evidence is None or finding is None:
-            return np.empty((0, 4))
-        places = self.run.evidence.places.query(f"finding == {finding}")
-        bounds: Floats = shapely.bounds(geometry_of(places))
-        # To pick out a place with fewer cases would say that one lives there.
-        least = SMALLEST_SHOWN * np.array([self.within(each).max() for each in bounds])
-        bounds = bounds[places["observed"] >= np.maximum(places["expected"], least)]
-        # A place can be above its own background, and yet below the null.
-        raised = [self.within(each) @ (self.people * self.excess) >= 0 for each in bounds[1:]]
-        return np.compress([True, *raised][: len(bounds)], bounds, axis=0)
-
-    def _densities(self) -> tuple[Floats, Floats]:
-        """Cases to a unit of area, and steps of risk above 1, at each grid point.
-
-        They come from what is shown anyway, so that the choice of view gives nothing away.
-        """
-        density, excess = np.zeros((2, len(self.xy)))
-        if (counts := shown_counts(self.run)) is not None:
-            areas = counts[counts["outcome"] == self.outcome]
-            tree = shapely.STRtree(shapely.points(self.xy))
-            area, point = tree.query(geometry_of(areas), predicate="intersects")
-            density[point] = (areas["cases"] / areas.area).to_numpy()[area]
-            if self.zones is not None:
-                excess[point] = steps_above_one(areas["risk"])[area]
-        return density + (0.05 * density.mean() or 1.0), excess
+    def _places(self) -> Floats:
+        """The bounds of the patches of exposure that meet raised risk, the strongest first."""
+        spacing, tree = self.atlas.spacing, KDTree(self.xy)
+        touching = tree.sparse_distance_matrix(tree, 1.5 * spacing, output_type="coo_matrix")
+        place = connected_components(touching)[1]
+        reached = self.exposure * self.people
+        cases, excess = np.bincount(place, reached), np.bincount(place, reached * self.excess)
+        corners = pd.DataFrame(self.xy).groupby(place)
+        bounds = np.hstack([corners.min() - spacing / 2, corners.max() + spacing / 2])
+        order = np.argsort(-excess, kind="stable")
+        earns_a_panel = (excess > 0) & ((cases >= 1) | (excess == excess.max()))
+        strongest: Floats = bounds[order[earns_a_panel[order]]]
+        return strongest
 
 
-def rule_map(run: RunRecord, row: int, overlays: Overlays, ax: Axes | None) -> Axes:
+def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Axes:
     """One row of the table, zoomed to where it matters most."""
-    layers, ax = RuleLayers(run, row, overlays), canvas.axes(ax, MAP_SIZE)
+    atlas, shown = run.atlas, run.shown(row)
+    layers, ax = RuleLayers(atlas, shown, overlays), canvas.axes(ax, MAP_SIZE)
     view = layers.view_of(layers.best_bounds())
     entries, image = layers.draw(ax, view)
     if image is None:
@@ -201,32 +186,29 @@ def rule_map(run: RunRecord, row: int, overlays: Overlays, ax: Axes | None) -> A
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
     seen = layers.within(view).sum() / layers.exposure.sum()
     part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
-    canvas.entitle(ax, run.title(row), _standing(run, row) + part)
-    cartography.finish(ax, view, run.sources.crs)
-    _draw_locator(ax, run, layers.xy, view)
+    canvas.entitle(ax, shown.title, _standing(atlas, shown) + part)
+    cartography.finish(ax, view, atlas.sources.crs)
+    _draw_locator(ax, atlas, layers.xy, view)
     return ax
 
 
-def _standing(run: RunRecord, row: int) -> str:
-    """In round figures, since maps get published."""
-    values, alpha = run.table.iloc[row], run.settings.alpha
-    standing = "Significant" if values["significant"] else "Not significant"
-    if run.settings.method == "paper":
+def _standing(atlas: Atlas, shown: ShownRule) -> str:
+    standing = "Significant" if shown.significant else "Not significant"
+    if atlas.settings.method == "paper":
         return f"{standing} without correction."
-    ratio = f"ratio {values['ratio']:.1f}, " * bool(values["observed"] >= ENOUGH_FOR_TWO_DIGITS)
-    p = p_rounded_up(values["p_adjusted"], alpha)
-    return f"{standing}: {ratio}adjusted p {'≤' if p <= alpha else '≈'} {p:g}."
+    p = shown.figures["p_adjusted"]
+    return f"{standing}: adjusted p ≤ {p:.2g}." if p <= atlas.settings.alpha else f"{standing}."
 
 
-def _draw_locator(ax: Axes, run: RunRecord, zone: Floats, view: View) -> None:
+def _draw_locator(ax: Axes, atlas: Atlas, zone: Floats, view: View) -> None:
     corner = (0.74, 0.02, 0.24, 0.24) if canvas.is_narrow(ax) else (1.03, 0, 0.3, 0.3)
-    inset, whole = ax.inset_axes(corner, zorder=15), whole_view(run)
-    if run.backdrop is not None:
-        land = cartography.generalised(geometry_of(run.backdrop), whole)
+    inset, whole = ax.inset_axes(corner, zorder=15), whole_view(atlas)
+    if atlas.backdrop is not None:
+        land = cartography.generalised(geometry_of(atlas.backdrop), whole)
         draw_shapes(inset, land, facecolor=PALE, edgecolor=PALE, linewidth=1.2)
         draw_shapes(inset, land, facecolor=LAND, edgecolor=LAND, linewidth=0.4)
     else:
-        inset.plot(*middles(run.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
+        inset.plot(*middles(atlas.sources).T, ".", color=PALE, markersize=1.5, markeredgewidth=0)
     inset.plot(
         *zone[:: len(zone) // 2000 + 1].T, "s", color=OVERLAP, markersize=1.6, markeredgewidth=0
     )

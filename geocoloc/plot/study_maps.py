@@ -18,8 +18,7 @@ from geocoloc.plot.cartography import View, draw_shapes, in_view
 from geocoloc.plot.risk_maps import Overlays, draw_ground
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.record import RunRecord
-from geocoloc.results.sharing import exact_counts, shown_counts
+from geocoloc.results.published import Atlas, Mappable, outcome_among
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +27,14 @@ _KINDS = ["point sources", "line sources", "area sources"]
 _MOST_NAMED = 15
 
 
-def layers_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
+def layers_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
     """The land, the buffers, the wind stations and the cases."""
-    sources, ax = run.sources, canvas.axes(ax, MAP_SIZE)
-    outlines, view = geometry_of(outlined(sources)), whole_view(run)
-    entries = draw_ground(ax, run, view, overlays)
+    atlas = run.atlas
+    sources, ax = atlas.sources, canvas.axes(ax, MAP_SIZE)
+    outlines, view = geometry_of(outlined(sources)), whole_view(atlas)
+    entries = draw_ground(ax, atlas, view, overlays)
     kind = shapely.get_dimensions(geometry_of(sources))
-    by_feature = len(run.features) < len(COLOURS)
+    by_feature = len(atlas.features) < len(COLOURS)
     for colour, rows in zip(
         COLOURS, sources.groupby("feature" if by_feature else kind).indices.values(), strict=False
     ):
@@ -52,14 +52,14 @@ def layers_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes
             (cartography.draw_sources(ax, geometry_of(sources), COLOURS[0], size=6), "source")
         )
         labels.draw_names(ax, list(sources["feature"]), middles(sources), view, every=True)
-    if run.stations is not None:
-        xy, speed = middles(run.stations), run.stations["speed"].to_numpy()
+    if atlas.stations is not None:
+        xy, speed = middles(atlas.stations), atlas.stations["speed"].to_numpy()
         cartography.draw_arrows(
             ax,
             sources.crs,
             xy,
             speed,
-            run.stations["direction"].to_numpy(),
+            atlas.stations["direction"].to_numpy(),
             1.8 * speed.max(),
             color=GREY,
             width=0.009,
@@ -68,25 +68,25 @@ def layers_map(run: RunRecord, outcome: str | None, overlays: Overlays, ax: Axes
         entries.append(
             (canvas.mark(r"$\rightarrow$", GREY, 11, markeredgewidth=0), "wind at a station")
         )
-    if run.facts["cases"]:
-        shown = run.outcome_named(outcome or next(iter(run.facts["cases"])))
-        entries += draw_cases(ax, run, shown, overlays.cases, view)
+    if atlas.outcomes:
+        shown = outcome_among(atlas.outcomes, outcome or atlas.outcomes[0])
+        entries += draw_cases(ax, atlas, shown, overlays.cases, view)
     canvas.legend(ax, entries, labelspacing=1.05)
     canvas.entitle(
         ax,
         "The study's layers",
-        f"{plural(len(sources), 'buffer')} of {plural(len(run.features), 'feature')}.",
+        f"{plural(len(sources), 'buffer')} of {plural(len(atlas.features), 'feature')}.",
     )
     cartography.finish(ax, view, sources.crs)
     return ax
 
 
-def whole_view(run: RunRecord) -> View:
-    reach = run.sources["radius"].to_numpy()[:, None] / metres_per_unit(run.sources.crs)
-    bounds = [shapely.bounds(geometry_of(run.sources)) + reach * [-1, -1, 1, 1]]
+def whole_view(atlas: Atlas) -> View:
+    reach = atlas.sources["radius"].to_numpy()[:, None] / metres_per_unit(atlas.sources.crs)
+    bounds = [shapely.bounds(geometry_of(atlas.sources)) + reach * [-1, -1, 1, 1]]
     bounds += [
         shapely.bounds(geometry_of(layer))
-        for layer in (run.backdrop, run.case_counts)
+        for layer in (atlas.backdrop, atlas.zones)
         if layer is not None
     ]
     return cartography.view_of(np.vstack(bounds), 0.03)
@@ -94,7 +94,7 @@ def whole_view(run: RunRecord) -> View:
 
 def draw_cases(
     ax: Axes,
-    run: RunRecord,
+    atlas: Atlas,
     outcome: str | None,
     cases: gpd.GeoDataFrame | None,
     view: View,
@@ -103,13 +103,13 @@ def draw_cases(
 ) -> list[Entry]:
     """Circles in proportion to the published counts, or to the cases if they are given."""
     if cases is None:
-        layer = shown_counts(run)
+        layer = atlas.zones
         assert layer is not None
         layer = layer[layer["outcome"] == outcome]
         geometry, counts = geometry_of(layer), layer["cases"].to_numpy()
         heading = f"{outcome}: cases by " + (
             f"zone of {SMALLEST_SHOWN} or more"
-            if exact_counts(run)
+            if atlas.exact_counts
             else f"area (rounded; under {SMALLEST_SHOWN} withheld)"
         )
         draw_shapes(

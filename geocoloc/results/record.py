@@ -1,7 +1,8 @@
 """The record of a run, and finding a rule in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -9,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.grid.rule_exposure import RuleExposure
-from geocoloc.grid.shapes import shapes_of
+from geocoloc.results import declared
 from geocoloc.results.evidence_tables import Evidence, findings_table
+from geocoloc.results.few_cases import cases_in_support, places_with_enough
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, exposure_to, outcome_among
+from geocoloc.results.risk_classes import class_of, differs_from_one
+from geocoloc.results.rounding import to_fives
 
 Rule = str | Sequence[str]
 
@@ -73,14 +78,66 @@ class RunRecord:
 
     def exposure(self, features: list[str]) -> RuleExposure:
         """The exposure to these features together."""
-        sources = self.sources[self.sources["feature"].isin(features)]
-        label = pd.Index(features).get_indexer(sources["feature"])
-        return RuleExposure(shapes_of(sources, label, certain=self.settings.certain), len(features))
+        return exposure_to(features, self.sources, self.settings)
 
-    def peak_exposure(self, row: int) -> float:
-        """One row's highest exposure at any grid point."""
-        spacing = self.settings.spacing / metres_per_unit(self.sources.crs)
-        return float(self.exposure(self.features_in(row)).on_grid(spacing)[1].max())
+    @cached_property
+    def atlas(self) -> Atlas:
+        """The public inputs and the zones. An outcome with no zones has its counts by area.
+
+        Counts are rounded to 5 if one outcome could be part of another, or if there are no zones,
+        as the total would then give away what is withheld.
+        """
+        zones, outcomes = self.case_counts, list(self.facts["cases"])
+        exact = self.risk is not None and len(outcomes) == 1
+        if zones is not None:
+            zones = zones.assign(risk_class=NO_CLASS, differs_from_1=False)
+            if (risk := self.risk) is not None:
+                risk = risk.assign(
+                    risk_class=class_of(risk["risk"]), differs_from_1=differs_from_one(risk)
+                )
+                others = zones[~zones["outcome"].isin(risk["outcome"])]
+                zones = pd.concat([risk[zones.columns], others], ignore_index=True)
+            zones = zones.assign(cases=(np.rint if exact else to_fives)(zones["cases"]))
+        layers = self.sources, self.backdrop, self.stations, self.names, zones
+        return Atlas(replace(self.settings, seed=0), self.features, outcomes, *layers, exact)
+
+    @property
+    def found_features(self) -> list[str]:
+        """Those of the findings that may be published."""
+        rows = [row for row in self.findings["row"] if self.cases_behind[row] >= SMALLEST_SHOWN]
+        return [name for row in rows for name in self.features_in(row)]
+
+    def shown(self, row: int, /) -> ShownRule:
+        """One row as it may be published: with its declared figures, if it has 5 cases."""
+        exact, features = self.table.iloc[row].to_dict(), self.features_in(row)
+        names = exact[self.name_column], exact.get("consequent"), features, exact["significant"]
+        if self.settings.find == "patterns":
+            return ShownRule(*names, exact)
+        if not self.facts.get("null_is_fixed"):
+            exact["expected"] = np.nan
+        if self.evidence is not None and (number := self.finding_at(row)) is not None:
+            exact |= self.findings.iloc[number].to_dict()
+            if pd.notna(exact["places"]):
+                places = self.evidence.places.query(f"finding == {number}")
+                exact["places"] = places_with_enough(places, self.atlas, features)
+                if exact["places"] < 2:  # It would be a test of a few cases.
+                    exact["p_without_top_place"] = np.nan
+        if self.cases_behind[row] < SMALLEST_SHOWN:
+            exact = {"evidence": exact.get("evidence")}
+        figures = declared.FIGURES if self.settings.counts_cases else declared.PAPER_FIGURES
+        return ShownRule(*names, declared.coarse(exact | {"alpha": self.settings.alpha}, figures))
+
+    @cached_property
+    def cases_behind(self) -> Floats:
+        """The fewest cases that could lie behind each rule. 0 where that cannot be told."""
+        if not self.settings.counts_cases:
+            support = self.table["exp_support"].to_numpy(float)
+            return cases_in_support(support, self.facts.get("case_buffer"), self.settings)
+        cases = np.array(self.table["observed"], dtype=float)
+        # Where exposure is nowhere full, it takes more cases to make up the same weight.
+        for row in self.findings["row"]:
+            cases[row] /= self.atlas.peak_exposure(self.features_in(row))
+        return cases
 
     def title(self, row: int) -> str:
         """One row's name, with its outcome."""
@@ -143,14 +200,7 @@ class RunRecord:
 
     def outcome_named(self, outcome: str | None) -> str | None:
         """The outcome that the user means. Patterns have none."""
-        outcomes = list(self.facts["cases"])
-        if outcome is None and len(outcomes) > 1:
-            raise InputError(
-                f"The study has several outcomes: {listing(outcomes)}. Name one with `outcome`."
-            )
-        if outcome is not None:
-            require_choice("outcome", outcome, outcomes)
-        return outcome or next(iter(outcomes), None)
+        return outcome_among(list(self.facts["cases"]), outcome)
 
     def row_of(self, rule: Rule | None, outcome: str | None = None) -> int:
         """The row that the user means: by default the first."""

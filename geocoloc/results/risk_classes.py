@@ -41,9 +41,9 @@ def class_of(risk: Floats | pd.Series) -> Ints:
     return np.digitize(risk, [each.low for each in RISK_CLASSES[1:]])
 
 
-def steps_above_one(risk: Floats | pd.Series) -> Ints:
-    """How many classes each risk lies above the middle one. Below it they are negative."""
-    return class_of(risk) - len(RISK_CLASSES) // 2
+def steps_above_one(classes: Ints | pd.Series) -> Ints:
+    """How far each class lies above the middle one. Below it they are negative."""
+    return np.asarray(classes - len(RISK_CLASSES) // 2)
 
 
 def differs_from_one(zones: pd.DataFrame) -> Bools:

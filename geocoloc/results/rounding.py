@@ -1,4 +1,4 @@
-"""Figures made coarse enough that none of them, or their differences, counts single cases."""
+"""The ways in which figures are made coarse."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,15 +8,31 @@ import numpy as np
 from geocoloc.core.arrays import Floats
 from geocoloc.results.pooling import SMALLEST_SHOWN
 
-ENOUGH_FOR_TWO_DIGITS = 20
+_ENOUGH_FOR_TWO_DIGITS = 20
 _ENOUGH_FOR_THREE_DIGITS = 1000
-_SMALLEST_P = 0.001
+_P_STEPS = [0.001, 0.01, 0.05, 0.2, 1.0]
 _OUTWARDS = [np.rint, np.floor, np.ceil]
 
 
 def digits_for(cases: Any) -> Any:
     """How many digits a ratio may have if it rests on this many cases."""
-    return 1 + np.digitize(cases, [ENOUGH_FOR_TWO_DIGITS, _ENOUGH_FOR_THREE_DIGITS])
+    return 1 + np.digitize(cases, [_ENOUGH_FOR_TWO_DIGITS, _ENOUGH_FOR_THREE_DIGITS])
+
+
+def digits_within(value: float, low: float, high: float) -> int:
+    """The digits of a ratio whose last is coarser than what one case can change.
+
+    On the log scale that is about the variance, which is read from the 95% interval. Digits finer
+    than a quarter of the standard error would show only the noise of the fit.
+
+    >>> digits_within(2.46, 2.0, 3.0), digits_within(7.4, 4.5, 12), digits_within(1.06, 1.04, 1.08)
+    (2, 1, 3)
+    """
+    if not 0 < low < high < np.inf:
+        return 1
+    error = np.log(high / low) / 3.92
+    change = value * max(1.5 * error**2, error / 4)
+    return int(np.clip(np.floor(np.log10(value)) - np.ceil(np.log10(change)) + 1, 1, 3))
 
 
 def to_digits(values: Any, digits: Any, way: Callable[[Floats], Floats] = np.rint) -> Floats:
@@ -55,11 +71,11 @@ def with_interval(ratios: Any, digits: Any) -> Floats:
 
 
 def p_rounded_up(p: Any, alpha: float) -> Floats:
-    """P-values to one digit, each on its own side of alpha.
+    """P-values up to the next of 0.001, 0.01, 0.05, 0.2, 1 and alpha.
 
-    >>> p_rounded_up([1e-9, 0.012, 0.021, 0.026], 0.025).tolist()
-    [0.001, 0.02, 0.025, 0.03]
+    >>> p_rounded_up([1e-9, 0.01, 0.012, 0.026, 0.3, np.nan], 0.025).tolist()
+    [0.001, 0.01, 0.025, 0.05, 1.0, nan]
     """
-    p = np.asarray(p, dtype=float)
-    rounded = to_digits(p.clip(_SMALLEST_P), 1, np.ceil)
-    return np.where(p <= alpha, rounded.clip(max=alpha), rounded)
+    steps = np.unique([*_P_STEPS, alpha])
+    rounded: Floats = np.append(steps, np.nan)[np.searchsorted(steps, np.round(p, 12))]
+    return rounded

@@ -1,189 +1,190 @@
-"""What of a run may be shared. The report and its pictures are made from this alone.
+"""The gate between a run's record and what is published of it.
 
-Each exact figure of a rule is an equation in the cases' places, and enough equations solve. So a
-reader gets a few rules, each with 5 cases or more behind it, in round figures.
+Each exact figure is an equation in the cases' places, and enough equations solve. So a reader gets
+the public inputs, the zones with what follows from them, and the figures of `declared.py` for a few
+rules that have 5 cases or more.
 """
 
-import re
 from dataclasses import replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from geocoloc.core.arrays import Bools, Floats
-from geocoloc.exposure.decay import curve
-from geocoloc.results.evidence_tables import Evidence
+from geocoloc.core.notes import note
+from geocoloc.errors import plural
+from geocoloc.evidence.models import Models
+from geocoloc.results import declared, evidence_tables, tables
 from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.published import NO_CLASS, Atlas, PatternDetails, Published, ShownRule
 from geocoloc.results.record import RunRecord
-from geocoloc.results.rounding import digits_for, p_rounded_up, to_digits, to_fives, with_interval
+from geocoloc.results.risk import zone_effects
+from geocoloc.results.rounding import digits_for, to_fives, with_interval
+from geocoloc.results.twins import twins_of
+from geocoloc.version import __version__
 
-# Below these, the number of significant rules, or of rules near a case, could point at a source.
-_MANY_SIGNIFICANT, _MANY_LISTED = 20, 100
-_ROW_NUMBERS = re.compile(r" ?\(rows? \d[^)]*\)")
-_FEW = re.compile(r"(?<![\d,.])[1-4] (?:(row|case|control)s?\b|(?=of [\d,]+ (?:row|case)))")
+_MOST_LEADERS = 10
+_MOST_RIVALS = 3
+_ESTIMATES = ["estimate", "std_error", "background_estimate", "background_std_error"]
 
 
-def for_sharing(run: RunRecord) -> RunRecord:
-    """The record without rules that rest on few cases, and with every other figure rounded.
-
-    Its `facts` gain `significant` and `listed`: the numbers of such rules, or None if withheld.
-    """
-    table, alpha = run.table, run.settings.alpha
-    found = int(table["significant"].sum())
-    facts = run.facts | {"significant": found, "listed": len(table)}
-    if run.settings.find == "patterns":
-        return replace(run, facts=facts, study=None)
-    cases = cases_behind(run)
-    kept = cases >= SMALLEST_SHOWN
-    rows, digits = table[kept], digits_for(cases[kept])
-    rounded = rows.assign(
-        cases_behind=cases[kept],
-        observed=to_fives(rows["observed"]),
-        expected=to_digits(rows["expected"], digits.clip(2)),
-        **{
-            name: to_digits(rows[name], digits)
-            for name in ("ratio", "exp_support", "exp_confidence")
-        },
-        **{name: p_rounded_up(rows[name], alpha) for name in ("p_value", "p_adjusted")},
-    ).reset_index(drop=True)
-    if rows["significant"].sum() < _MANY_SIGNIFICANT:
-        facts["significant"] = None
-    if min(kept.sum(), *run.facts["cases"].values()) < _MANY_LISTED:
-        facts["listed"] = None
-    new_row = pd.Series(np.arange(len(rows)), rows.index)
-    return replace(
-        run,
-        table=rounded,
-        members=run.members[kept],
-        simulated={new_row[row]: values for row, values in run.simulated.items() if kept[row]},
-        remaining=None,
-        facts=facts,
-        notes=_notes(run, kept),
-        study=None,
-        evidence=run.evidence and _evidence(run.evidence, cases, new_row, alpha),
-        covariates=None,
+def publish(run: RunRecord, most: int = 0) -> Published:
+    """What a run's readers get: every finding, or else ten leading rules, or `most` if more."""
+    facts, rows = run.facts, _rows(run, max(most, _MOST_LEADERS))
+    twins = {row: [row] if run.finding_at(row) is None else twins_of(run, row) for row in rows}
+    rules, of_cases = [_shown(run, *each) for each in twins.items()], run.settings.find == "rules"
+    # A result saved by release 1.1 or earlier lacks the facts that would vouch for more.
+    null, public_notes = facts.get("null_kind"), facts.get("public_notes", [])
+    return Published(
+        _atlas(run),
+        rules,
+        None if run.evidence is None else _findings(rules),
+        {name: _table(run, name, twins) for name in declared.TABLES},
+        _covariates(run),
+        covariates_by_zone=null == "population",
+        totals=_totals(run),
+        patterns=None if of_cases else _pattern_details(run, rows),
+        notes=[text for text in run.notes if not of_cases or text in public_notes],
+        null=facts["null"],
+        tested=facts["candidates"],
+        combinations=facts["combinations"],
+        case_radius=facts.get("case_buffer", {}).get("radius"),
+        # With controls, or a function of the cases, it tells whose place each simulation took.
+        seed=run.settings.seed if null == "population" or not of_cases else None,
+        version=(run.versions or {}).get("geocoloc", __version__),
     )
 
 
-def cases_behind(run: RunRecord) -> Floats:
-    """The fewest cases that could lie behind each rule. 0 where that cannot be told."""
-    if "cases_behind" in run.table:  # Its other figures are already rounded.
-        return np.array(run.table["cases_behind"], dtype=float)
-    if run.settings.counts_cases:
-        cases = np.array(run.table["observed"], dtype=float)
-        # Where exposure is nowhere full, it takes more cases to make up the same weight.
-        for row in run.findings["row"]:
-            cases[row] /= run.peak_exposure(row)
-        return cases
-    buffer = run.facts.get("case_buffer")
-    if buffer is None:
-        return np.zeros(len(run.table))
-    # The paper's support counts grid points, of which one case's buffer covers this many.
-    across = buffer["radius"] / run.settings.spacing
-    step = max(1.0, across / 50)
-    axis = np.arange(-np.ceil(across / step), np.ceil(across / step) + 1) * step / across
-    covered = 1.0
-    for shift in (0, step / across / 2):
-        x = np.hypot(*np.meshgrid(axis + shift, axis + shift)).ravel()
-        decay = "none" if run.settings.certain else buffer["decay"]
-        covered = max(covered, curve(decay, x[x < 1], buffer["radius"]).sum() * step**2)
-    return np.asarray(run.table["exp_support"] / covered, dtype=float)
+def with_zone_effects(run: RunRecord, models: Models | None) -> RunRecord:
+    """The record with the covariates fitted by zone, which a saved result could not do again."""
+    if models is None or run.covariates is None or run.risk is None:
+        return run
+    if run.facts["null_kind"] != "population":
+        return run
+    effects = zone_effects(models, run.backdrop, run.sources)
+    return replace(run, facts=run.facts | {"zone_effects": effects})
 
 
-def shown_counts(run: RunRecord) -> gpd.GeoDataFrame | None:
-    """The one set of counts that maps and shared files show, since two could be subtracted.
-
-    They are the zones of the risk map. They are rounded to 5 if one outcome could be part of
-    another, or if there are no zones, as the total would then give away what is withheld.
-    """
-    if run.case_counts is None:
-        return None
-    layers = [run.case_counts]
-    if run.risk is not None:
-        layers = [run.risk, run.case_counts[~run.case_counts["outcome"].isin(run.risk["outcome"])]]
-    counts = pd.concat(layers, ignore_index=True)
-    return counts.assign(cases=(np.rint if exact_counts(run) else to_fives)(counts["cases"]))
-
-
-def exact_counts(run: RunRecord) -> bool:
-    """Whether `shown_counts` are whole counts, and not rounded to 5."""
-    return run.risk is not None and len(run.facts["cases"]) == 1
+def _rows(run: RunRecord, most: int) -> list[int]:
+    if run.settings.find == "patterns":
+        return run.group_leaders(most)
+    enough, table = run.cases_behind >= SMALLEST_SHOWN, run.table
+    if table["significant"].any() and (few := (~enough[run.leading_rows(most)]).sum()):
+        what = plural(few, "finding" if len(run.findings) else "leading rule")
+        note(
+            f"The report leaves out {what} not known to have {SMALLEST_SHOWN} cases or more, so "
+            "as not to locate them. The working folder's tables have all."
+        )
+    if findings := [row for row in run.findings["row"] if enough[row]]:
+        return findings
+    leaders = table[table["significant"] & enough]
+    if leaders["group"].notna().any():
+        leaders = leaders.drop_duplicates("group")
+    return list(leaders[:most].sort_values(["size", "antecedent", "consequent"]).index)
 
 
-def shown_covariates(run: RunRecord) -> pd.DataFrame | None:
-    """Each covariate's ratio `per` so many of its units, with its 95% interval.
+def _shown(run: RunRecord, row: int, twins: list[int]) -> ShownRule:
+    """A rule under the name of its simplest twin, without the figures that would tell which."""
+    rule = run.shown(row)
+    if len(twins) == 1:
+        return rule
+    if twins[0] != row:
+        note(
+            f"The report calls {rule.title!r} {run.title(twins[0])!r}. They differ only where "
+            "hardly any case lives, so the choice between them could locate one."
+        )
+    figures = rule.figures | dict.fromkeys(declared.NOT_OF_TWINS, np.nan)
+    return run.shown(twins[0])._replace(significant=True, figures=figures)
 
-    A category with few cases has an empty row, since its ratio would give their number.
-    """
+
+def _atlas(run: RunRecord) -> Atlas:
+    """Without the classes of risk, if they may follow the cases' own places."""
+    null = run.facts.get("null_kind")
+    if run.risk is None or null in ("population", "controls"):
+        return run.atlas
+    note(
+        "The report has no map of risk, since your null function may follow the cases' places."
+        if null == "function"
+        else "This result was saved by geocoloc 1.1, which fitted risks to the exact cases, so the "
+        "report has no map of risk and no covariate's ratio. Run the study again for them."
+    )
+    assert run.atlas.zones is not None
+    return replace(
+        run.atlas, zones=run.atlas.zones.assign(risk_class=NO_CLASS, differs_from_1=False)
+    )
+
+
+def _findings(rules: list[ShownRule]) -> pd.DataFrame:
+    rows = [
+        {"antecedent": rule.name, "consequent": rule.outcome, **rule.figures}
+        for rule in rules
+        if rule.is_finding
+    ]
+    table = pd.DataFrame(rows, columns=evidence_tables.COLUMNS)
+    return table.astype({"places": "Int64"})
+
+
+def _table(run: RunRecord, name: str, twins: dict[int, list[int]]) -> pd.DataFrame:
+    """A declared table. Where its rows are rules, a finding gets a few rivals that have 5 cases."""
+    columns, published = declared.TABLES[name], []
+    for place, (row, (shown, *others)) in enumerate(twins.items()):
+        if (number := run.finding_at(row)) is None:
+            continue
+        own = getattr(run.evidence, name).query(f"finding == {number}")
+        if "row" in own:
+            rivals = pd.Index(own["row"]).union(others).difference([shown]).astype(int)
+            rivals = run.table.iloc[rivals[run.cases_behind[rivals] >= SMALLEST_SHOWN]]
+            rivals = rivals.sort_values(["size", "antecedent"])[:_MOST_RIVALS]  # Not by their fit.
+            own = rivals[["antecedent"]].join(own.set_index("row"))
+        published += [
+            {"finding": place, **declared.coarse(each | {"alpha": run.settings.alpha}, columns)}
+            for each in own.to_dict("records")
+        ]
+    return pd.DataFrame(published, columns=["finding", *columns])
+
+
+def _totals(run: RunRecord) -> dict[str, float]:
+    """They are rounded if there are several, as one outcome could be part of another."""
+    rounded = np.rint if len(run.facts["cases"]) == 1 else to_fives
+    return {
+        name: float(rounded(total)) if total >= SMALLEST_SHOWN else np.nan
+        for name, total in run.facts["cases"].items()
+    }
+
+
+def _covariates(run: RunRecord) -> pd.DataFrame | None:
+    """Each covariate's ratio `per` so many of its units, with its 95% interval."""
     if run.covariates is None:
         return None
-    table = run.covariates
+    table = run.covariates[["covariate", "outcome"]]
+    estimates, digits = pd.DataFrame(np.nan, table.index, _ESTIMATES), np.full(len(table), 3)
     cases = np.array(run.facts.get("category_cases", [None] * len(table)), dtype=float)
-    size = np.maximum(table["estimate"].abs(), table["std_error"])
-    per = np.where(np.isnan(cases), 10 ** np.ceil(np.log10(0.05 / size)), 1.0)
-    per = np.where(np.isnan(cases) & (size > 2), per, per.clip(1))
-    digits = np.where(np.isnan(cases), 3, digits_for(np.nan_to_num(cases)))
-    shown = table[["covariate", "outcome"]].assign(per=per)
+    is_number = np.isnan(cases)
+    for outcome, effects in run.facts.get("zone_effects", {}).items():
+        estimates.loc[table["outcome"] == outcome, list(effects)] = np.array(
+            list(effects.values()), dtype=float
+        ).T
+    if run.facts.get("null_kind") == "controls":
+        # The plain regression knows nobody's place. But a rare category's ratio would count it.
+        estimates[_ESTIMATES[:2]] = run.covariates[_ESTIMATES[:2]]
+        estimates.loc[cases < SMALLEST_SHOWN] = np.nan
+        digits = np.where(is_number, digits, digits_for(np.nan_to_num(cases)))
+    size = np.maximum(estimates["estimate"].abs(), estimates["std_error"]).fillna(1)
+    per = np.where(is_number, 10 ** np.ceil(np.log10(0.05 / size)), 1.0)
+    table = table.assign(per=np.where(is_number & (size > 2), per, per.clip(1)))
     for prefix in ("", "background_"):
-        if f"{prefix}estimate" in table:
-            estimate = table[f"{prefix}estimate"].mask(cases < SMALLEST_SHOWN) * per
-            margin = ndtri(0.975) * table[f"{prefix}std_error"] * per
-            ratios = np.exp([estimate, estimate - margin, estimate + margin])
-            names = [f"{prefix}{name}" for name in ("ratio", "ratio_low", "ratio_high")]
-            shown[names] = with_interval(ratios, digits).T
-    return shown
+        estimate = estimates[f"{prefix}estimate"] * table["per"]
+        margin = ndtri(0.975) * estimates[f"{prefix}std_error"] * table["per"]
+        ratios = np.exp([estimate, estimate - margin, estimate + margin])
+        names = [f"{prefix}{name}" for name in ("ratio", "ratio_low", "ratio_high")]
+        table[names] = with_interval(ratios, digits).T
+    return table
 
 
-def _evidence(evidence: Evidence, cases: Floats, new_row: pd.Series, alpha: float) -> Evidence:
-    findings = evidence.findings[evidence.findings["row"].isin(new_row.index)].copy()
-    digits, sizes = digits_for(cases[findings["row"]]), ["relative_risk", "risk_low", "risk_high"]
-    findings[sizes] = with_interval(findings[sizes].T, digits).T
-    excess = findings["excess_cases"]
-    findings["excess_cases"] = np.where(excess < 100, to_fives(excess), to_digits(excess, 2))
-    tests = [name for name in findings if name.startswith("p_")]
-    findings[tests] = p_rounded_up(findings[tests], alpha)
-    number = pd.Series(np.arange(len(findings)), findings.index)
-
-    def renumbered(table: pd.DataFrame, **new: pd.Series) -> pd.DataFrame:
-        for column, numbers in new.items():
-            table = table[table[column].isin(numbers.index)]
-            table = table.assign(**{column: numbers[table[column]].to_numpy()})
-        return table.reset_index(drop=True)
-
-    return Evidence(
-        renumbered(findings.assign(score=np.nan), row=new_row),
-        renumbered(evidence.alternatives[["finding", "row"]], finding=number, row=new_row),
-        evidence.placebos[:0],
-        renumbered(evidence.places, finding=number),
-        evidence.bands[:0],
-    )
-
-
-def _notes(run: RunRecord, kept: Bools) -> list[str]:
-    """The notes, but for those that would show that a withheld rule has a case, or has none."""
-    notes, shown = run.notes, run.table["significant"][kept].sum()
-    if shown < _MANY_SIGNIFICANT:
-        notes = [text for text in notes if "of the significant" not in text]
-    if not shown or (len(run.findings) and not kept[run.findings["row"]].any()):
-        notes = [text for text in notes if text not in run.facts.get("notes_on_rules", [])]
-    if not kept.any():
-        notes = [text for text in notes if "the table is empty" not in text]
-        notes.append(
-            f"No rule is known to have {SMALLEST_SHOWN} cases within its reach. If that is a "
-            "surprise, check the radii and the coordinates."
-        )
-    return [_without_few(text) for text in notes]
-
-
-def _without_few(note: str) -> str:
-    """A note that names no row, and counts no few.
-
-    >>> _without_few("a.csv: left out 2 rows of cases in no town (rows 7, 12). 3 of 1,204 cases")
-    'a.csv: left out under 5 rows of cases in no town. under 5 of 1,204 cases'
-    """
-    return _FEW.sub(
-        lambda found: f"under {SMALLEST_SHOWN} " + (f"{found[1]}s" if found[1] else ""),
-        _ROW_NUMBERS.sub("", note),
+def _pattern_details(run: RunRecord, rows: list[int]) -> PatternDetails:
+    return PatternDetails(
+        int(run.table["significant"].sum()),
+        len(run.table),
+        {n: tables.simulations(run, row) for n, row in enumerate(rows) if row in run.simulated},
+        tables.leading_groups(run) if run.table["group"].nunique() > 1 else None,
     )

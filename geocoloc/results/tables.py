@@ -8,14 +8,16 @@ import pandas as pd
 
 from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
-from geocoloc.engine.simulation import Engine
+from geocoloc.engine.simulation import TIE, Engine
 from geocoloc.errors import InputError
 from geocoloc.exposure.columns import REPORTS, ROSE, SURFACE
 from geocoloc.grid.cover import block_tiles
 from geocoloc.grid.tiles import POINTS
+from geocoloc.results.published import Groups, Simulations
 from geocoloc.results.record import RunRecord
 
 _FEWEST_EXPECTED = 1.0
+_MOST_GROUPS = 12
 
 
 def groups(run: RunRecord) -> pd.DataFrame:
@@ -25,6 +27,41 @@ def groups(run: RunRecord) -> pd.DataFrame:
     return leaders.assign(
         members=leaders["group"].map(table["group"].value_counts()).astype(int)
     ).set_index("group")
+
+
+def leading_groups(run: RunRecord) -> Groups:
+    """Each leader's ratio, beside the middle 95% of its simulated ratios."""
+    if run.settings.method != "calibrated":
+        raise InputError("Only method = 'calibrated' gives ratios and groups.")
+    rows = run.group_leaders(_MOST_GROUPS)
+    table, several = run.table.iloc[rows], len(run.facts["cases"]) > 1
+    leaders = table[["ratio", "significant"]].assign(
+        label=list(map(run.title, rows)) if several else table[run.name_column],
+        low=np.nan,
+        high=np.nan,
+    )
+    for row in rows:
+        if row in run.simulated and table["expected"][row] > 0:
+            span = np.quantile(run.simulated[row], [0.025, 0.975]) / table["expected"][row]
+            leaders.loc[row, ["low", "high"]] = span
+    return Groups(leaders, run.table["group"].nunique())
+
+
+def statistic_of(run: RunRecord) -> tuple[str, str]:
+    """The column that is simulated, and its label."""
+    if run.settings.find == "patterns":
+        return "exp_support", "Expected support (grid points)"
+    if run.settings.method == "paper":
+        return "exp_confidence", "Expected confidence"
+    return "observed", "Cases, weighted by exposure"
+
+
+def simulations(run: RunRecord, row: int) -> Simulations:
+    """One row's statistic among its simulated values."""
+    simulated, (column, label) = run.simulated_for(row), statistic_of(run)
+    observed = float(run.table[column].iloc[row])
+    reached = int((simulated >= observed * (1 - TIE)).sum())
+    return Simulations(run.title(row), label, observed, simulated, reached)
 
 
 def sub_rules(run: RunRecord, row: int) -> pd.DataFrame:

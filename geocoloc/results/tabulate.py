@@ -17,8 +17,10 @@ from geocoloc.grid.cover import covered_points
 from geocoloc.inference import cautions, max_t, paper
 from geocoloc.inference.design import Design, family_of
 from geocoloc.reading.names import joined
+from geocoloc.reading.origin import notes_on
 from geocoloc.results.disclosure import shareable
 from geocoloc.results.evidence_tables import Evidence, evidence_tables, no_evidence
+from geocoloc.results.people import is_fixed, kind_of
 from geocoloc.results.record import RunRecord
 
 STATISTICS = [
@@ -128,10 +130,13 @@ def _weigh(
 def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str, Any]:
     """What the report needs to describe the cases, and to know which figures rest on few."""
     assert models.engine.cases is not None
-    layer = models.engine.cases.null.cases.layer
+    null = models.engine.cases.null
+    layer = null.cases.layer
     widest = layer.iloc[layer["radius"].argmax()]
     facts: dict[str, Any] = {
-        "case_buffer": {"radius": float(widest["radius"]), "decay": str(widest["decay"])}
+        "case_buffer": {"radius": float(widest["radius"]), "decay": str(widest["decay"])},
+        "null_kind": kind_of(null),
+        "null_is_fixed": is_fixed(null),
     }
     if covariates is not None:
         terms = [(units.cases, term) for units in models.units for term in units.covariates.T]
@@ -168,4 +173,17 @@ def facts_of(design: Design) -> dict[str, Any]:
         )
         * engine.outcomes,
         "null": design.null_text,
+        "public_notes": _public_notes(design),
     }
+
+
+def _public_notes(design: Design) -> list[str]:
+    """The notes that are known to rest on the sources and the settings alone."""
+    engine = design.engine
+    with gathering(quiet=True) as notes:
+        cautions.unseen_features(design.features, engine.cover)
+        cautions.small_buffers(engine.sources.records, engine.spacing, "sources")
+        cautions.few_simulations(engine.settings)
+    # One file may have held both the sources and the cases.
+    of_cases = [] if engine.cases is None else notes_on(engine.cases.null.cases.layer)
+    return [text for text in notes_on(design.sources) if text not in of_cases] + notes

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import geocoloc as gcl
 from geocoloc.cli import main
 from geocoloc.core.databases import sqlite_uri
-from geocoloc.export import folders, layers, report, store
+from geocoloc.export import folders, layers, report_page, store
 from tests.export.test_saving import snapshot
 from tests.helpers import noted, planar, points, small_study, squares
 
@@ -70,13 +70,13 @@ def test_a_save_stopped_after_any_move_leaves_the_earlier_result(tmp_path, monke
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(layers, "write_geopackage"), (layers, "write_raster"), (report, "write_figure")],
+    [(layers, "write_geopackage"), (layers, "write_raster"), (report_page, "write_figure")],
 )
 def test_a_failed_picture_does_not_cost_the_tables(tmp_path, monkeypatch, module, step):
     result = mine()
     monkeypatch.setattr(module, step, fail)
     with pytest.raises(gcl.OutputError, match="The tables are saved"):
-        result.save(tmp_path / "out", maps=int(module is report))
+        result.save(tmp_path / "out", maps=int(module is report_page))
     assert gcl.load_result(tmp_path / "out").rules.equals(result.rules)
     assert (tmp_path / "out" / "report.html").exists()
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -16,15 +17,11 @@ from scipy import ndimage, optimize
 import geocoloc as gcl
 from geocoloc.cli import main
 from tests import twin
+from tests.export.town import text_of
 from tests.helpers import ROOT, layer, noted, planar, points, refused, squares
 
 GRID = twin.make_grid(-2, 32, 1)
 XY = GRID.get_coordinates().to_numpy()
-
-
-def text_of(folder):
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    return " ".join(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.S).split())
 
 
 def inventory():
@@ -171,20 +168,19 @@ def test_figures_are_as_wide_as_asked_with_text_as_text(by_area):
     assert "1  Town <" in "".join(ElementTree.parse(places).getroot().itertext())
 
 
-def test_the_report_leads_with_the_finding_and_explains_its_counts(by_area):
+def test_the_report_leads_with_the_finding_and_ends_with_its_promise(by_area):
     _, working, _ = by_area
     text, finding = text_of(working), pd.read_csv(working / "findings.csv").iloc[0]
     tested = json.loads((working / "run.json").read_text())["facts"]["candidates"]
-    listed = len(pd.read_csv(working / "rules.csv"))
     order = [
         f"more cases of ill than expected within reach of {finding['antecedent']}",
         f"→ ill {finding['evidence']} ",
         "the relative risk is an extrapolation",  # Its three features barely meet.
         "Before you quote this",
+        f"We tested {tested:,} rules",
         "with 39 Monte Carlo simulations (seed 1)",
         "up to 19 placebo inventories",
-        f"Of {tested:,} rules tested",
-        f"rules.csv lists only the {listed:,} that come near a case",
+        "This is not promised",
     ]
     assert sorted(order, key=text.index) == order
     assert "`" not in text
@@ -247,7 +243,8 @@ def test_with_controls_the_seed_the_rows_and_a_rare_category_stay_out(tmp_path):
     assert "1 row with no usable location (row 41)" in result.notes[0]
     out = result.share(tmp_path / "out", maps=0)
     text = text_of(out)
-    assert "left out under 5 rows with no usable location." in text
+    assert "no usable location" not in text
+    assert "who has them all in run.json" in text
     assert not any(b"987654" in file.read_bytes() for file in out.iterdir())
     shown = pd.read_csv(out / "covariates.csv")
     assert shown["ratio"].isna().tolist() == shown["covariate"].str.contains("diver").tolist()
@@ -262,6 +259,7 @@ def test_outcomes_that_may_be_nested_cannot_be_subtracted(tmp_path):
     cases = [planar(areas, name=name, count=name, radius=1) for name in ("part", "whole")]
     result = mined(inventory(), cases, null=gcl.nulls.Areas("people"), max_size=1)
     counts = gpd.read_file(result.share(tmp_path / "out", maps=0) / "counts.gpkg")
+    assert "about 295 cases of part, about 310 cases of whole" in text_of(tmp_path / "out")
     assert len(counts) == 32
     assert (counts["cases"] % 5 == 0).all()
 
@@ -320,3 +318,60 @@ def test_the_methods_describe_a_surface_and_several_radii_as_such(tmp_path):
     assert "4 buffers of 2 features, with radii from 2 units to 4 units" in text
     assert "several radii were tried" in text
     assert "Exposure to &#39;smog&#39; came from a map of concentrations" in text
+
+
+def test_a_finding_with_a_risk_under_1_has_no_excess_left(by_area, tmp_path):
+    working = shutil.copytree(by_area[1], tmp_path / "working")
+    findings = pd.read_parquet(working / "data" / "findings.parquet")
+    size = {"relative_risk": 0.81, "risk_low": 0.57, "risk_high": 1.09, "excess_cases": -74.0}
+    findings.assign(evidence="excess", **size).to_parquet(working / "data" / "findings.parquet")
+    result = gcl.load_result(working)
+    out = result.share(tmp_path / "out", maps=0)
+    assert "But no excess is left once the background is allowed for" in text_of(out)
+    assert "0.8 (0.5 to 2) none left" in text_of(out)
+    assert pd.read_csv(out / "findings.csv")["excess_cases"][0] == -75
+    assert "none left" in result.summary()
+
+
+@pytest.mark.parametrize("name", ["points", "areas"])
+def test_what_release_1_1_fitted_to_the_exact_cases_is_left_blank(tmp_path, name):
+    old = gcl.load_result(ROOT / "tests" / "format_2" / name)
+    with noted("saved by geocoloc 1.1"):
+        out = old.share(tmp_path / "out", maps=0)
+    zones = gpd.read_file(out / "counts.gpkg")
+    assert zones["cases"].sum() == 900
+    assert zones[["risk_class", "differs_from_1"]].isna().all(axis=None)
+    assert list(pd.read_csv(out / "findings.csv")) == list(old.findings)
+    if name == "points":
+        assert pd.read_csv(out / "covariates.csv").filter(like="ratio").isna().all(axis=None)
+    assert old.plot_risk().has_data()
+
+
+def test_only_notes_on_the_sources_reach_a_report_that_may_be_shared(tmp_path):
+    mills, homes = points([[5, 5]] * 3), points(np.random.default_rng(0).uniform(0, 30, (40, 2)))
+    mills.loc[1, "geometry"], homes.loc[[3, 4], "geometry"] = None, None
+    result = mined(
+        planar(mills, name="Mill", radius=4),
+        planar(homes, name="ill", radius=1),
+        region=squares(1, 30),
+    )
+    text = text_of(result.share(tmp_path / "shared", maps=0))
+    assert "left out 1 row with no usable location (row 1)" in text
+    assert "2 rows" not in text
+    assert "2 rows" in text_of(result.save(tmp_path / "working", maps=0, show_cases=True))
+
+
+def test_a_saved_result_shares_what_the_run_itself_would(tmp_path):
+    rng = np.random.default_rng(0)
+    areas = squares(6, 5, people=[100] * 36, x=rng.random(36), n=rng.poisson(4, 36))
+    cases, null = (
+        planar(areas, name="ill", count="n", radius=1),
+        gcl.nulls.Areas("people", covariates="x"),
+    )
+    result = mined(inventory(), cases, null=null, max_size=1)
+    direct = result.share(tmp_path / "direct", maps=0)
+    later = gcl.load_result(result.save(tmp_path / "working", maps=0)).share(
+        tmp_path / "later", maps=0
+    )
+    assert pd.read_csv(direct / "covariates.csv")["ratio"].notna().all()
+    assert text_of(direct) == text_of(later) == text_of(tmp_path / "working")

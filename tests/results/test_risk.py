@@ -1,8 +1,10 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
+import statsmodels.api as sm
 
 import geocoloc as gcl
 from geocoloc.results import risk
@@ -112,3 +114,77 @@ def test_a_background_that_cannot_be_fitted_costs_only_the_risk():
     result = mined(planar(areas, name="flu", count="n", radius=0.1), null=gcl.nulls.Areas("people"))
     assert result.findings["antecedent"].tolist() == ["A"]
     assert result._mapped.risk is None
+
+
+def shared_ratios(areas, folder, **options):
+    cases = planar(areas, name="flu", count="n", radius=0.1)
+    result = mined(cases, null=gcl.nulls.Areas("people", **options))
+    return result, pd.read_csv(result.share(folder, maps=0) / "covariates.csv").iloc[0]
+
+
+def test_where_no_area_is_pooled_the_shared_ratio_is_the_usual_regressions(tmp_path):
+    rng = np.random.default_rng(0)
+    areas = squares(6, 2, people=rng.uniform(50, 150, 36), band=[0, 1, 2] * 12, x=rng.random(36))
+    areas["n"] = rng.poisson(0.3 * areas["people"] * np.exp(0.7 * areas["x"] + areas["band"] / 2))
+    result, shared = shared_ratios(areas, tmp_path, strata="band", covariates=["x"])
+    terms = np.c_[areas["x"], np.eye(3)[areas["band"]]]
+    fit = sm.GLM(areas["n"], terms, sm.families.Poisson(), exposure=areas["people"]).fit()
+    ratios = np.exp(shared["per"] * np.r_[fit.params.iloc[0], fit.conf_int().iloc[0]])
+    assert shared[["ratio", "ratio_low", "ratio_high"]].tolist() == pytest.approx(ratios, abs=0.006)
+    assert np.sort(result._mapped.risk["expected"]) == pytest.approx(np.sort(fit.mu), rel=1e-3)
+
+
+def test_pooled_areas_still_give_a_covariates_true_ratio(tmp_path):
+    rng = np.random.default_rng(0)
+    areas = squares(24, 0.5, people=[100] * 576, x=rng.random(576))
+    areas["n"] = rng.poisson(1.5 * np.exp(areas["x"]))
+    result, shared = shared_ratios(areas, tmp_path, covariates=["x"])
+    assert len(result._mapped.risk) < 576 / 2
+    for prefix in ("", "background_"):
+        assert 1.5 < shared[f"{prefix}ratio_low"] < np.e < shared[f"{prefix}ratio_high"] < 5
+
+
+def test_many_strata_leave_the_backgrounds_interval_no_narrower_than_the_plain_one(tmp_path):
+    rng = np.random.default_rng(0)
+    areas = squares(12, 1, people=[100] * 144, pair=np.arange(144) // 2, x=rng.random(144))
+    areas["n"] = rng.poisson(3, 144)
+    shared = shared_ratios(areas, tmp_path, strata="pair", covariates=["x"])[1]
+    plain, smoothed = (
+        np.log(shared[f"{prefix}ratio_high"] / shared[f"{prefix}ratio_low"])
+        for prefix in ("", "background_")
+    )
+    assert smoothed > 0.95 * plain  # The limits are rounded.
+
+
+def test_age_groups_are_allowed_for_though_only_zones_are_counted():
+    rng = np.random.default_rng(0)
+    areas = squares(8, 1.5)
+    old = np.where(areas.centroid.x < 6, 0.5, 0.1)
+    rows = pd.concat(
+        [
+            areas.assign(age="young", people=1000 * (1 - old), rate=0.002),
+            areas.assign(age="old", people=1000 * old, rate=0.04),
+        ],
+        ignore_index=True,
+    )
+    rows["n"] = rng.poisson(rows["people"] * rows["rate"])
+    cases = planar(rows, name="flu", count="n", radius=0.1)
+    zones = mined(cases, null=gcl.nulls.Areas("people", strata="age"))._mapped.risk
+    rates = rows.groupby("age")["n"].transform("sum") / rows.groupby("age")["people"].transform(
+        "sum"
+    )
+    standardised = rows.set_geometry(rows.centroid).assign(by_age=rows["people"] * rates)
+    by_age = zones.sjoin(standardised).groupby(level=0)["by_age"].sum()
+    assert zones["expected"].tolist() == pytest.approx(by_age.tolist(), rel=0.06)
+    assert zones["risk"].between(0.8, 1.25).all()
+
+
+def test_too_few_zones_to_smooth_get_poissons_exact_interval():
+    areas = squares(3, 4, people=[100] * 9, n=[10, 0, 0, 0, 0, 0, 0, 0, 10])
+    result = mined(planar(areas, name="flu", count="n", radius=0.1), null=gcl.nulls.Areas("people"))
+    zones = result._mapped.risk
+    assert zones["expected"].tolist() == pytest.approx((20 * zones.area / 144).tolist())
+    for name, count in {"risk_low": 4.795, "risk": 10, "risk_high": 18.39}.items():  # Garwood's.
+        assert zones[name].tolist() == pytest.approx(
+            (count / zones["expected"]).tolist(), abs=0.006
+        )

@@ -1,0 +1,112 @@
+"""report.html, from what is published of a run. Its words are in the templates beside this file."""
+
+import base64
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from geocoloc.core.crs import crs_name
+from geocoloc.core.notes import shortened
+from geocoloc.core.units import distance_text
+from geocoloc.errors import listing, plural
+from geocoloc.export import report_tables
+from geocoloc.export.cautions import cautions
+from geocoloc.export.figures import GRADE_WORDS, figure, has_no_excess, risk_text
+from geocoloc.export.pictures import Drawing, pictures_of
+from geocoloc.export.templates import templates
+from geocoloc.exposure.columns import ROSE, SURFACE, VARIANT_OF, has
+from geocoloc.plot.canvas import write_figure
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.published import Atlas, Published
+from geocoloc.version import __version__
+
+_HELPERS = [figure, has_no_excess, listing, plural, risk_text]
+
+
+def write(run: Published, folder: Path, drawing: Drawing) -> None:
+    """Write the report, and its pictures a second time as files of their own."""
+    pictures = {}
+    for key, name, draw in pictures_of(run, drawing):
+        (folder / "maps").mkdir(exist_ok=True)
+        drawn = draw()
+        for ending in drawing.formats:
+            write_figure(drawn, folder / "maps" / f"{name}.{ending}")
+        png = base64.b64encode((folder / "maps" / f"{name}.png").read_bytes())
+        pictures[key] = f"data:image/png;base64,{png.decode()}"
+    template = templates("geocoloc.export").get_template("report.html")
+    shows_cases = drawing.overlays.cases is not None
+    page = template.render(_context(run), pictures=pictures, shows_cases=shows_cases)
+    (folder / "report.html").write_text(page, encoding="utf-8")
+
+
+def promise(run: Published) -> str:
+    """What the report says of privacy, as plain text."""
+    if not run.atlas.outcomes:
+        return (
+            "A study of patterns has no cases. Its sources are shown, and its figures are exact.\n"
+        )
+    html = templates("geocoloc.export").get_template("promise.html").render(few=SMALLEST_SHOWN)
+    paragraphs = (Markup(line.replace("<li>", "- ")).striptags() for line in html.splitlines())
+    return "".join(
+        textwrap.fill(text, 98, subsequent_indent="  " * text.startswith("- ")) + "\n\n"
+        for text in paragraphs
+        if text
+    )
+
+
+def _context(run: Published) -> dict[str, Any]:
+    atlas, planar = run.atlas, run.atlas.sources.crs is None
+    return {helper.__name__: helper for helper in _HELPERS} | {
+        "run": run,
+        "atlas": atlas,
+        "settings": atlas.settings,
+        "listed_settings": asdict(atlas.settings)
+        | {
+            "spacing": distance_text(atlas.settings.spacing, planar=planar),
+            "seed": "withheld" if run.seed is None else run.seed,
+            "crs": crs_name(atlas.sources.crs),
+        },
+        "sources": _facts_of_sources(atlas),
+        "cases": _cases_text(run),
+        "has_findings": any(rule.is_finding for rule in run.rules),
+        "any_significant": any(rule.significant for rule in run.rules),
+        "has_risk": any(atlas.risk_of(outcome) is not None for outcome in atlas.outcomes),
+        "cautions": cautions(atlas.settings),
+        "notes": list(map(shortened, run.notes)),
+        "tables": report_tables,
+        "length": lambda metres: distance_text(float(f"{metres:.3g}"), planar=planar),
+        "grades": GRADE_WORDS,
+        "few": SMALLEST_SHOWN,
+        "version": __version__,
+    }
+
+
+def _cases_text(run: Published) -> str:
+    about = "about " * (len(run.totals) > 1)
+    return ", ".join(
+        f"under {SMALLEST_SHOWN} cases of {name}"
+        if np.isnan(total)
+        else f"{about}{plural(total, 'case')} of {name}"
+        for name, total in run.totals.items()
+    )
+
+
+def _facts_of_sources(atlas: Atlas) -> dict[str, Any]:
+    is_surface = has(atlas.sources, SURFACE)
+    buffers = atlas.sources[~is_surface]
+    decays = ["none"] if atlas.settings.certain else buffers["decay"].unique()
+    return {
+        "buffers": len(buffers),
+        "features": buffers["feature"].nunique(),
+        "least_radius": buffers["radius"].min(),
+        "most_radius": buffers["radius"].max(),
+        "decay": decays[0] if len(decays) == 1 else None,
+        "several_radii": has(buffers, VARIANT_OF).any(),
+        "roses": has(buffers, ROSE).any(),
+        "stretched": (buffers["wind_speed"] * buffers["gamma"] > 0).any(),
+        "surfaces": list(atlas.sources["feature"][is_surface].unique()),
+    }

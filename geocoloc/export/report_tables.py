@@ -1,0 +1,104 @@
+"""The report's tables, as text."""
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.export.figures import figure, has_no_excess, risk_text
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.published import Published, ShownRule
+
+_QUESTIONS = {
+    "p_adjusted": "Are there more cases than expected, allowing for the number of rules tried?",
+    "p_background": "Does it stand out from the way that risk varies across the map?",
+    "p_moved": "Does it beat invented sources, put at other places like these?",
+    "p_swapped": "Does it beat the same sources with their releases shuffled?",
+    "p_without_top_place": "Does it stand out without its strongest place?",
+    "p_synergy": "Does the combination add to its parts?",
+}
+
+
+def findings(run: Published) -> pd.DataFrame:
+    """Each finding's grade and size."""
+    rows = [
+        (
+            rule.title,
+            rule.figures["evidence"],
+            risk_text(rule.figures),
+            "none left" if has_no_excess(rule.figures) else about(rule.figures["excess_cases"]),
+        )
+        for rule in run.rules
+    ]
+    return pd.DataFrame(
+        rows, columns=["Finding", "Evidence", "Relative risk (95%)", "Excess cases"]
+    )
+
+
+def leaders(run: Published) -> pd.DataFrame:
+    """The leading rules or patterns, where there are no findings."""
+    settings, figures = run.atlas.settings, pd.DataFrame([rule.figures for rule in run.rules])
+    columns = {run.atlas.noun.capitalize(): [rule.title for rule in run.rules]}
+    if settings.counts_cases:
+        columns["Cases, by exposure"] = list(figures["observed"].map(about))
+        names = {"expected": "Expected"}
+    elif settings.method == "calibrated":
+        names = {"observed": "Observed", "expected": "Expected", "ratio": "Ratio"}
+    else:
+        names = {"exp_support": "Expected support", "exp_confidence": "Expected confidence"}
+    columns |= {
+        heading: list(figures[name].map(figure))
+        for name, heading in names.items()
+        if name in figures and figures[name].notna().any()
+    }
+    test, heading = ("p_value", "p") if settings.method == "paper" else ("p_adjusted", "Adjusted p")
+    columns[heading] = list(figures[test].map(_at_most if run.patterns is None else figure))
+    return pd.DataFrame(columns)
+
+
+def tests(finding: ShownRule, alpha: float) -> pd.DataFrame:
+    """Each question that was put to a finding, with its answer."""
+    p_values, asked = finding.figures, list(_QUESTIONS)[:4]
+    if p_values["p_background"] <= alpha and not np.isnan(p_values["p_without_top_place"]):
+        asked.append("p_without_top_place")
+    if not np.isnan(p_values["p_synergy"]):
+        asked.append("p_synergy")
+    rows = [
+        (
+            _QUESTIONS[name],
+            "not tested" if np.isnan(p := p_values[name]) else "yes" if p <= alpha else "not shown",
+            _at_most(p),
+        )
+        for name in asked
+    ]
+    return pd.DataFrame(rows, columns=["Question", "Answer", "p"])
+
+
+def covariates(ratios: pd.DataFrame) -> pd.DataFrame:
+    """Each covariate's ratios."""
+    several = ratios["outcome"].nunique() > 1
+    table = {
+        "Covariate": [
+            row.covariate
+            + (f", per {row.per:,.10g}" if row.per != 1 else "")
+            + several * f" ({row.outcome})"
+            for row in ratios.itertuples()
+        ]
+    }
+    for prefix, heading in [("", "Ratio (95% interval)"), ("background_", "With the background")]:
+        if not prefix or ratios[f"{prefix}ratio"].notna().any():
+            columns = [f"{prefix}ratio{end}" for end in ("", "_low", "_high")]
+            table[heading] = [
+                "–" if np.isnan(ratio) else f"{ratio:g} ({low:g} to {high:g})"
+                for ratio, low, high in ratios[columns].to_numpy()
+            ]
+    return pd.DataFrame(table)
+
+
+def about(cases: float) -> str:
+    """A rounded number of cases."""
+    if np.isnan(cases):
+        return "–"
+    return f"about {cases:,.0f}" if cases >= SMALLEST_SHOWN else f"under {SMALLEST_SHOWN}"
+
+
+def _at_most(p: float) -> str:
+    return "–" if np.isnan(p) else f"≤ {p:g}" if p < 1 else "> 0.2"

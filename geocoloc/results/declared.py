@@ -1,0 +1,84 @@
+"""The declared figures: all that is published of a rule, and how coarse each is made.
+
+Apart from the zones' counts, nothing else that rests on the cases reaches the report, the shared
+folder or a map. A step of each rounding must be wider than what one case can do to the figure.
+`tests/export/test_one_case_moved.py` checks that, for every line of `FIGURES`.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocoloc.results.pooling import SMALLEST_SHOWN
+from geocoloc.results.rounding import digits_within, p_rounded_up, to_digits
+
+# A rounding is given a figure's name, and a row of exact figures that also has the study's `alpha`.
+Rounding = Callable[[str, Mapping[str, Any]], Any]
+
+
+def as_it_is(name: str, exact: Mapping[str, Any]) -> Any:
+    """For a grade or a name."""
+    return exact[name]
+
+
+def to_nearest(step: float) -> Rounding:
+    """In even steps, or to two digits where those are coarser."""
+
+    def rounded(name: str, exact: Mapping[str, Any]) -> float:
+        stepped = np.round(np.rint(exact[name] / step) * step, 9) + 0.0
+        return float(stepped if abs(exact[name]) < 100 else to_digits(exact[name], 2))
+
+    return rounded
+
+
+def significant_digits(count: int) -> Rounding:
+    return lambda name, exact: float(to_digits(exact[name], count))
+
+
+def p_value(name: str, exact: Mapping[str, Any]) -> float:
+    return float(p_rounded_up(exact[name], exact["alpha"]))
+
+
+def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
+    """A ratio, to the digits that its interval allows, and its limits rounded outwards."""
+    ways: dict[str, Any] = {ratio: np.rint, low: np.floor, high: np.ceil}
+
+    def rounded(name: str, exact: Mapping[str, Any]) -> float:
+        digits = min(digits_within(exact[each], exact[low], exact[high]) for each in (ratio, name))
+        return float(to_digits(exact[name], digits, ways[name]))
+
+    return dict.fromkeys(ways, rounded)
+
+
+FIGURES: dict[str, Rounding] = {
+    "evidence": as_it_is,
+    **with_limits("relative_risk", "risk_low", "risk_high"),
+    "excess_cases": to_nearest(SMALLEST_SHOWN),
+    "p_adjusted": p_value,
+    "p_background": p_value,
+    "p_moved": p_value,
+    "p_swapped": p_value,
+    "p_synergy": p_value,
+    "p_without_top_place": p_value,  # Blank unless two places have 5 cases.
+    "places": as_it_is,  # Only those with 5 cases.
+    "observed": to_nearest(SMALLEST_SHOWN),
+    "expected": significant_digits(2),  # Blank unless it follows from the total alone.
+}
+# Blank for a finding that has twins, as they would tell which fitted best.
+NOT_OF_TWINS = ["expected", "p_synergy"]
+# In place of `FIGURES`, for the paper's method.
+PAPER_FIGURES: dict[str, Rounding] = {"p_value": p_value, "exp_confidence": significant_digits(1)}
+# Tables of the evidence that have rows for each finding, and the columns that are published.
+TABLES: dict[str, dict[str, Rounding]] = {
+    "alternatives": {"antecedent": as_it_is},
+}
+
+
+def coarse(exact: Mapping[str, Any], declared: Mapping[str, Rounding]) -> dict[str, Any]:
+    """The declared figures of a row. One that it lacks is NaN."""
+    return {
+        name: np.nan if pd.isna(exact.get(name)) else rounding(name, exact)
+        for name, rounding in declared.items()
+    }
