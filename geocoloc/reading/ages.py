@@ -41,7 +41,8 @@ def ages_in(text: str) -> Ages | None:
     if found := _turned_into_a_date(text):
         return found
     text = re.sub(rf"(?<![^\W\d_])(?:{_FILLERS})(?![^\W\d_])", " ", text)
-    if interval := re.fullmatch(r"\s*([\[(])(\d+), ?(\d+|inf)([\])])\s*", text):  # R's cut().
+    # As R and pandas cut ages into groups.
+    if interval := re.fullmatch(r"\s*([\[(])(\d+)(?:\.0)?, ?(\d+|inf)(?:\.0)?([\])])\s*", text):
         high = math.inf if interval[3] == "inf" else int(interval[3]) - (interval[4] == ")")
         return _believable(int(interval[2]) + (interval[1] == "("), high)
     text = re.sub(r"^\W*(\d+)\.0$", r"\1", text.strip())

@@ -108,7 +108,10 @@ def label(cell: object) -> str:
 
 def labels(table: pd.DataFrame, column: str, *, fold_case: bool = False) -> Texts:
     """A column as tidy text."""
-    codes, cells = pd.factorize(table[column])
+    try:
+        codes, cells = pd.factorize(table[column])
+    except TypeError:  # A user's frame may hold lists.
+        codes, cells = pd.factorize(table[column].map(str, na_action="ignore"))
     texts = [label(cell).casefold() if fold_case else label(cell) for cell in cells]
     rows: Texts = np.array([*texts, ""], dtype=object)[codes]
     return rows

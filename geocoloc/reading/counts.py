@@ -89,7 +89,7 @@ def check_own_population(
         problem = (
             f"{name_of(table)}: each stratum of {listing(names)} has the same population in "
             f"{column!r}, which seems to be the whole area's, so nothing is adjusted for "
-            f"{listing(names)}. Give each row its own stratum's people, or name a `census` file."
+            f"{listing(names)}. Give each stratum its own people, in this table or in a `census`."
         )
         if ages and column in origin(table).get("join", {}).get("carried", []):
             raise InputError(problem)

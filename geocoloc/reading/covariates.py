@@ -53,7 +53,7 @@ def read_covariates(
             )
             table[name] = _categories(columns, written)
         else:
-            table[name] = _numbers(columns)
+            table[name] = _numbers(columns, written)
     return pd.DataFrame(table)
 
 
@@ -93,10 +93,11 @@ def _are_padded_codes(known: pd.Series) -> bool:
         return False
     values = set(map(int, codes))
     padded = any(re.match(r"0\d", code) for code in codes)
-    return padded and 2 < len(values) <= _MOST_CODES and max(values) <= 2 * len(values)
+    serial = min(values, default=0) <= 1 and max(values, default=0) <= 2 * len(values)
+    return padded and serial and 2 < len(values) <= _MOST_CODES
 
 
-def _numbers(columns: _Columns) -> Floats:
+def _numbers(columns: _Columns, written: pd.Series) -> Floats:
     parsed = [signed_numbers(*each) for each in columns]
     codes = missing_codes(np.concatenate([values for values, _ in parsed]), small=True)
     parts = []
@@ -107,7 +108,9 @@ def _numbers(columns: _Columns) -> Floats:
     values = np.concatenate(parts)
     levels = np.unique(values[~np.isnan(values)])
     few = 2 < len(levels) <= min(_MOST_CODES, len(values) / 2)
-    if few and not (levels % 1).any() and levels[0] >= 0 and levels[-1] <= _LARGEST_CODE:
+    small = few and levels[0] >= 0 and levels[-1] <= _LARGEST_CODE
+    padded = len(levels) > 2 and any(re.match(r"0\d", text) for text in written.dropna().unique())
+    if (small or padded) and not (levels % 1).any():
         note(
             f"{_subject(columns)}: took its {len(levels)} whole values as numbers, with one linear "
             "term. If they are codes, name the column in `categories`."

@@ -132,27 +132,49 @@ def _bits(total: Floats, parts: Floats) -> float:
 
     `total` has a row for each group and a column for each measure, and `parts` a middle axis.
     """
-    bits, summed = 0.0, parts.sum(axis=1)
-    for measure, is_count in enumerate([True, False]):
-        each = np.column_stack([total[:, measure], summed[:, measure]])
-        # An area's whole population may stand on each of its rows, and then says nothing.
-        repeats = ((parts[..., measure] == each[:, :1]) | (parts[..., measure] == 0)).all(axis=1)
-        if not is_count and repeats.all() and not np.isnan(total[:, 0]).all():
-            continue
-        each = each[(each >= 0).all(axis=1) & each.any(axis=1)]
-        stated, added = (each if is_count else np.unique(each, axis=0)).T
-        exact = np.isclose(stated, added, rtol=1e-9)
-        if is_count:  # A total may hold a few cases of unknown age.
-            near = (stated >= 0.98 * added) & (stated <= 1.1 * added + 1) & (added > 0)
-            gain = exact * np.log2(1 + 2 * np.sqrt(stated))
-        else:  # Censuses round each cell on its own.
-            near = np.abs(stated - added) <= 0.02 * stated + 5 * (stated >= 100)
-            digits = [len(f"{value:.9e}"[:11].replace(".", "").rstrip("0")) for value in stated]
-            gain = np.where(exact, np.maximum(3.3 * np.array(digits) - 2, 2), 2.0 * near)
-        if (exact | near).sum() < _MOSTLY * len(stated):
-            return -1
-        bits += gain.sum() - 4 * (~(exact | near)).sum()
-    return bits
+    of_counts, exactly = _bits_of_counts(total[:, 0], parts[..., 0])
+    # An area's whole population may stand on each of its rows, and then says nothing.
+    repeats = ((parts[..., 1] == total[:, 1:]) | (parts[..., 1] == 0)).all()
+    if of_counts < 0 or (repeats and not np.isnan(total[:, 0]).all()):
+        return of_counts
+    of_sizes = _bits_of_sizes(total[:, 1], parts[..., 1])
+    if of_sizes < 0:  # Cases add up over years, but beside them may be the mean population.
+        return of_counts if exactly and of_counts >= 3 * _ENOUGH_BITS else -1
+    return of_counts + of_sizes
+
+
+def _sums(total: Floats, parts: Floats) -> tuple[Floats, Floats, Floats]:
+    """The groups that can tell: each distinct one's total, its parts' sum, and its repeats."""
+    each = np.column_stack([total, parts])
+    each, times = np.unique(
+        each[(each >= 0).all(axis=1) & each.any(axis=1)], axis=0, return_counts=True
+    )
+    return each[:, 0], each[:, 1:].sum(axis=1), times
+
+
+def _weighed(fits: Bools, gain: Floats, times: Floats) -> float:
+    """The same figures again are little further evidence."""
+    if times[fits].sum() < _MOSTLY * times.sum():
+        return -1
+    return max(float(gain @ times.clip(max=2) - 4 * times[~fits].sum()), 0)
+
+
+def _bits_of_counts(total: Floats, parts: Floats) -> tuple[float, bool]:
+    """And whether they all add up exactly. A total may hold a few cases of unknown age."""
+    stated, added, times = _sums(total, parts)
+    exact = np.isclose(stated, added, rtol=1e-9)
+    near = (stated >= 0.98 * added) & (stated <= 1.1 * added + 1) & (added > 0)
+    return _weighed(exact | near, exact * np.log2(1 + 2 * np.sqrt(stated)), times), exact.all()
+
+
+def _bits_of_sizes(total: Floats, parts: Floats) -> float:
+    """Censuses round each cell on its own, and round numbers add up easily."""
+    stated, added, times = _sums(total, parts)
+    exact = np.isclose(stated, added, rtol=1e-9)
+    near = np.abs(stated - added) <= 0.02 * stated + 5 * (stated >= 100)
+    digits = np.array([len(f"{value:.9e}"[:11].replace(".", "").rstrip("0")) for value in stated])
+    gain = np.where(exact, np.maximum(3.3 * digits - 2, 2), 2.0 * near)
+    return _weighed(exact | near, gain / times.clip(max=2), times)
 
 
 def _total_levels(

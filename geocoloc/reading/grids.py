@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +73,8 @@ class Grid:
         aside: Sidecars,
         crs: CRSLike | None,
         region: gpd.GeoDataFrame | None,
+        *,
+        swapped: bool,
     ) -> None:
         self.name, self._raster, self._aside = name, raster, aside
         self.width, self.height = int(raster.width), int(raster.height)
@@ -80,7 +82,10 @@ class Grid:
         self.cell_bytes = np.dtype(raster.dtypes[0]).itemsize
         self.scale = aside.band.get("Scale", raster.scales[0])
         self.offset = aside.band.get("Offset", raster.offsets[0])
-        self.affine = self._position()
+        self.affine, self._swapped = self._position(), swapped
+        if swapped:  # The stored rows are our columns.
+            self.width, self.height = self.height, self.width
+            self.affine = self.affine[::-1, [1, 0, 2]].copy()
         self.crs = self._crs(crs)
         mixed = region is None or (region.crs is None) != (self.crs is None)  # Refused later.
         self._outline = None if mixed else shapely.get_coordinates(dissolved(region, self.crs))
@@ -116,8 +121,8 @@ class Grid:
 
     def _face(self, longitude: float) -> None:
         step, west = self.affine[0, 0], self.affine[0, 2]
-        if abs(step * self.width - 360) < step / 100:
-            self._turn = round((longitude - 180 - west) / step)
+        if abs(abs(step) * self.width - 360) < abs(step) / 100:
+            self._turn = round((longitude - step * self.width / 2 - west) / step)
             self.affine[0, 2] += self._turn * step
         else:
             self.affine[0, 2] += 360 * round((longitude - west - step * self.width / 2) / 360)
@@ -143,10 +148,11 @@ class Grid:
         return np.hstack([self._read(((top, bottom), span)) for span in spans if span[1] > span[0]])
 
     def _read(self, window: tuple[tuple[int, int], ...]) -> Floats:
+        window = window[::-1] if self._swapped else window
         stored = self._raster.read(1, window=window, masked=True)
         stored[self._aside.masked(stored.data, window)] = np.ma.masked
         values: Floats = np.ma.masked_invalid(stored.astype(float)).filled(np.nan)
-        return values
+        return values.T if self._swapped else values
 
 
 @contextmanager
@@ -181,7 +187,11 @@ def opened(
                     f"{file.name} must have one band, but has {raster.count} bands or times. "
                     "Export one of them, or their mean."
                 )
-            yield Grid(file.name, raster, read_sidecars(file), crs, region)
+            aside = read_sidecars(file)
+            swapped = (
+                driver == "netCDF" and aside.affine is None and _is_by_longitude(plain, raster)
+            )
+            yield Grid(file.name, raster, aside, crs, region, swapped=swapped)
         except rasterio.errors.RasterioError as error:
             raise InputError(
                 f"{file.name} is not a readable {_KINDS[driver]} ({error}). Export it as a "
@@ -209,9 +219,30 @@ def _variable(file_name: str, raster: Any, wanted: str | None) -> str:
     ]
     if len(found) != 1:
         raise InputError(
-            f"{file_name} has the variables {listing(names, most=30)}. Name one of them as `value`."
+            f"{file_name} has the variables {listing(names, most=30)}. Name one of them as "
+            "`value`; or, for a population, export it alone."
         )
     return str(found[0])
+
+
+def _is_by_longitude(file: Path, raster: Any) -> bool:
+    """Whether a NetCDF variable has a row for each longitude. GDAL then takes latitudes for x."""
+    import rasterio
+
+    for fact, unit in raster.tags().items():
+        if fact.endswith("#units") and unit.lower().startswith(("degrees_n", "degree_n")):
+            with (
+                suppress(rasterio.errors.RasterioError),
+                rasterio.open(
+                    f'NETCDF:"{file}":{fact.removesuffix("#units")}', driver="netCDF"
+                ) as axis,
+            ):
+                if axis.height == 1:
+                    middle, (left, bottom, right, top) = axis.read(1).mean(), raster.bounds
+                    return bool(
+                        abs(left + right - 2 * middle) + 1e-3 < abs(bottom + top - 2 * middle)
+                    )
+    return False
 
 
 def _are_alike(first: CRS, second: CRS) -> bool:

@@ -19,8 +19,9 @@ _AS_TEXT = re.compile(r"""^'|^="(?=.*"$)|"$""")  # How spreadsheets protect lead
 
 
 def plain_text(key: str) -> str:
-    """A key in lower case, with plain dashes, and without what kept it text in a spreadsheet."""
-    return re.sub("[‐-―−]", "-", _AS_TEXT.sub("", key.casefold().strip()))
+    """A key in lower case, with plain dashes, and no final stop or spreadsheet's quotes."""
+    key = unicodedata.normalize("NFKC", key).casefold().strip()
+    return re.sub(r"(?<=\w)\.$", "", re.sub("[‐-―−]", "-", _AS_TEXT.sub("", key)))
 
 
 def _unspaced(key: str) -> str:

@@ -14,6 +14,7 @@ from geocoloc.core.arrays import Floats, Texts
 from geocoloc.core.notes import gathering, note
 from geocoloc.core.units import km_per_hour_in
 from geocoloc.errors import InputError, listing, plural
+from geocoloc.reading.ages import ages_in, is_age, sex_in
 from geocoloc.reading.columns import find_column, heading_key, labels
 from geocoloc.reading.keys import keys_in
 from geocoloc.reading.missing import Codes, codes_text, missing_codes
@@ -182,8 +183,11 @@ def read_strata(table: pd.DataFrame, strata: Strata) -> Texts:
     names = np.full(len(table), "", dtype=object)
     for n, name in enumerate(column_names(strata, "strata")):
         keys = read_keys(table, name, "strata")
+        codes, levels = pd.factorize(keys)
+        ages = is_age(name)  # Two files may write "65+" and "≥65", or F and female.
+        meant = [str((ages and ages_in(key)) or sex_in(key) or key) for key in levels]
         note_rows(table, keys == "", "made one stratum of", f"with no {name!r}")
-        names = names + " " * bool(n) + keys
+        names = names + " " * bool(n) + np.array(meant, dtype=object)[codes]
     return names
 
 

@@ -23,6 +23,8 @@ def settings_of(given: SecondFile, role: str, more: Sequence[str]) -> dict[str, 
     settings = dict(given) if isinstance(given, Mapping) else {"path": given}
     for key in settings:
         require_choice(f"A key of `{role}`", key, ["path", *_READING, *more])
+    if isinstance(settings.get("path"), pd.Series):
+        settings["path"] = settings["path"].to_frame()
     if not isinstance(settings.get("path"), str | OsPath | pd.DataFrame):
         raise InputError(f"`{role}` must be a file or a table, or a mapping with one as its path.")
     return settings

@@ -93,6 +93,9 @@ class Assembly:
             raise InputError(
                 "A list as `population` names the columns of a wide `census`. Give that file."
             )
+        named = study.cases.population
+        if isinstance(named, str) and Path(named).suffix and (self.file.parent / named).is_file():
+            raise InputError(f"`population` in [cases] is a column. Give {named} as `census`.")
         if len(ways) > 1:
             raise InputError(
                 f"Cases can be redrawn in only one way, but the study has {' and '.join(ways)}. "

@@ -129,3 +129,31 @@ def test_controls_matched_at_the_cases_own_address_are_kept():
 def test_a_column_of_counts_that_is_not_named_is_noted():
     rows = HOMES[["geometry"]].assign(count=np.resize([1, 4, 2], 160))
     assert "'count' seems to count the cases" in fitted(rows, gcl.nulls.Region(TRACTS))[1]
+
+
+def test_a_total_over_years_may_have_their_mean_population():
+    rows = in_strata([1, 1.03, 1.05], ["2010", "2011", "2012"])
+    total = rows.groupby(level=0).agg({"ill": "sum", "people": "mean"})
+    both = pd.concat([rows, TRACTS.assign(group="2010-12", **total)])
+    assert by_area(both)[0] == by_area(rows)[0]
+
+
+def test_the_same_small_counts_in_every_area_are_no_total():
+    rows = in_strata([1, 1, 1], ["may", "june", "july"])
+    rows = rows.assign(people=1000, ill=np.repeat([40, 60, 100], 36))
+    assert len(by_area(rows)[0][0]) == 108
+
+
+def test_strata_match_by_what_they_mean():
+    people = HOMES[["geometry"]].assign(age=["0-64", "65+"] * 80, sex=list("FFMM") * 40)
+    respelt = people.replace({"65+": "65 and over", "F": "Female"})
+    found = [
+        fitted(people[:60], gcl.nulls.Controls(rows[60:], strata=["age", "sex"]))
+        for rows in (people, respelt)
+    ]
+    assert found[0] == found[1]
+
+
+def test_a_column_of_lists_is_no_obstacle():
+    rows = in_strata([0.2, 0.3, 0.5], "abc")
+    assert by_area(rows.assign(group=list(map(list, rows["group"])))) == by_area(rows)

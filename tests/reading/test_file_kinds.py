@@ -124,23 +124,27 @@ def right():
     return (1 + (x + 113.95) * 10 + 4 * (53.25 - y) * 10) / 12
 
 
-def write_netcdf(file, variables, longitudes=LONGITUDES, times=0):
+def write_netcdf(file, variables, longitudes=LONGITUDES, times=0, turned=False):
     with netcdf_file(file, "w") as data:
         axes = {"time": np.arange(times)} if times else {}
         axes |= {"lat": LATITUDES[::-1], "lon": longitudes}
+        axes = dict(reversed(axes.items())) if turned else axes
         units = {"time": "days since 2000-01-01", "lat": "degrees_north", "lon": "degrees_east"}
         for name, values in axes.items():
             data.createDimension(name, len(values))
             data.createVariable(name, "d", [name])[:] = values
             data.variables[name].units = units[name]
         for name, values in variables.items():
-            data.createVariable(name, "f", list(axes))[:] = values[::-1]
+            data.createVariable(name, "f", list(axes))[:] = (
+                values[::-1].T if turned else values[::-1]
+            )
     return file
 
 
 @pytest.mark.parametrize("east", [0, 360])
-def test_netcdf(tmp_path, right, east):
-    file = write_netcdf(tmp_path / "a.nc", {"pm": VALUES}, LONGITUDES + east, times=1)
+@pytest.mark.parametrize("layout", [{"times": 1}, {"turned": True}])
+def test_netcdf(tmp_path, right, east, layout):
+    file = write_netcdf(tmp_path / "a.nc", {"pm": VALUES}, LONGITUDES + east, **layout)
     with warnings.catch_warnings(action="error"):
         np.testing.assert_allclose(exposure(gcl.surface(file, **WEIGHTS)), right, atol=1e-5)
 

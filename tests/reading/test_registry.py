@@ -164,6 +164,15 @@ def test_what_is_no_stratum_is_added_up(by):
         assert_figures(read(census=census, strata=by), right)
 
 
+def test_cases_of_one_sex_are_set_against_its_people():
+    women = [table.query("sex == 'F'") for table in (CASES, CENSUS)]
+    right, by_column = plainly(*women), wide("{1} {0}".format)
+    for census in CENSUS, by_column:
+        assert_figures(read(census=census, where={"sex": "F"}, strata="age"), right)
+    chosen = {"path": by_column, "where": {"sex": "F"}}
+    assert_figures(read(women[0].drop(columns="sex"), chosen, strata="age"), right)
+
+
 def test_estimates_beside_their_margins_of_error_must_be_listed(right):
     estimates = wide("est {1} {0}".format)
     census = estimates.join(wide("moe {1} {0}".format) // 10)
@@ -256,6 +265,8 @@ def test_several_outcomes_by_a_column_or_by_a_list():
         ({"cases": CASES.query("n >= 5")}, "left out or suppressed"),
         ({"census": CENSUS[CENSUS["area"] > "004"]}, "stratum that the census lacks"),
         ({"census": pd.concat([CENSUS, CENSUS[:1].assign(people=7)])}, "second, different"),
+        ({"census": CENSUS.assign(sex=["Fem", *CENSUS["sex"][1:]])}, "'0-14 Fem'.*Spell it as"),
+        ({"census": wide("{1} {0}".format).apply(lambda row: row / row.sum(), axis=1)}, "shares"),
         ({"census": CENSUS.drop(columns="sex")}, "no column 'sex'"),
         ({"census": {"path": CENSUS, "wher": {}}}, "Did you mean 'where'"),
         ({"rates": RATES}, "not for one person"),

@@ -1,6 +1,6 @@
 """`read_registry`: cases and a census, by area and stratum, to observed and expected counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -116,7 +116,7 @@ def read_registry(
         names, counts = column_names(strata, "strata"), column_names(count, "count")
         if format is None:
             table = table_of(settings_of(cases, "cases", []) | own, "cases")
-            people = table_of(second, "census") if second else table
+            people = table_of(second | {"where": None}, "census") if second else table
         else:
             require_choice("format", format, ["satscan"])
             (table, people), counts = _satscan_tables(cases, own, second), counts or ["count"]
@@ -125,6 +125,7 @@ def read_registry(
         table, people = (
             with_origin(each, likely_decimal=decimal, whole=True) for each in (table, people)
         )
+        people, of_headings = _chosen(people, second.get("where"), names)
         read = [table, people] if second else [table]
         where_to: dict[str, Any] = {"crs": crs, "x": x, "y": y}
         if locations is None or isinstance(locations, pd.DataFrame):
@@ -155,7 +156,8 @@ def read_registry(
         key = second.get("join") or optional_column(people, [key, site_key]) or key
         names = _own_names(second, names)
         people = long_form(people, key, column_names(population, "population"), names, rows, year)
-        counted = read_census(*_in_areas(people, key, sites, site_key), names, rows, year)
+        people, keys = _in_areas(select(people, of_headings), key, sites, site_key)
+        counted = read_census(people, keys, names, rows, year, list(where or {}))
         cells, rows, group = lined_up(counted, rows)
         areas = _areas(cells, counted, sites, site_key, planar=is_planar(crs))
         return with_origin(
@@ -166,6 +168,19 @@ def read_registry(
             files=[(name_of(each), origin(each)["rows_read"], len(each)) for each in read],
             notes=list(dict.fromkeys([*notes_on(*read, sites), *notes])),
         )
+
+
+def _chosen(
+    census: pd.DataFrame, where: Where | None, strata: list[str]
+) -> tuple[pd.DataFrame, Where]:
+    """The rows that `where` keeps, and what it asks of a wide census's headings."""
+    if not isinstance(where, Mapping):
+        return select(census, where), {}
+    in_headings = set(map(heading_key, [*strata, "age", "sex", "year"])) - set(
+        map(heading_key, census)
+    )
+    later = {name: each for name, each in where.items() if heading_key(name) in in_headings}
+    return select(census, {name: where[name] for name in where if name not in later}), later
 
 
 def _own_names(settings: dict[str, Any], strata: list[str]) -> list[str]:
@@ -196,11 +211,11 @@ def _satscan_tables(
     if isinstance(second["path"], pd.DataFrame) or not satscan.is_satscan(
         local_file(second["path"])
     ):
-        people = table_of(second, "census")
+        people = table_of(second | {"where": None}, "census")
     else:
         people = satscan.read_population(local_file(second["path"]), second.get("encoding"))
         covariates = people.shape[1] - 3
-        people = select(with_origin(people, rows_read=len(people)), second.get("where"))
+        people = with_origin(people, rows_read=len(people))
     table = satscan.read_counts(local_file(cases), own["encoding"], covariates)
     return select(with_origin(table, rows_read=len(table)), own["where"]), people
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core import limits
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.notes import note
-from geocoloc.errors import plural
+from geocoloc.errors import InputError, listing, plural
 from geocoloc.reading.grain import group_numbers
-from geocoloc.reading.origin import name_of
+from geocoloc.reading.origin import name_of, rows_text
 from geocoloc.reading.registry.cases import CaseRows
 from geocoloc.reading.registry.census import Census, in_years
 from geocoloc.reading.registry.standardising import People
@@ -53,6 +53,7 @@ def lined_up(census: Census, cases: CaseRows) -> tuple[Cells, CaseRows, Ints]:
     names = [
         " ".join(each.written[n] for each, n in zip(levels, row, strict=True)) for row in strata
     ]
+    _refuse_strays(census, stratum, names, np.isin(group, case_group))
     dated = np.unique(census.year)
     years = np.union1d(cases.year, dated[(dated > cases.year.min()) & (dated < cases.year.max())])
     people, units = _people(census, stratum, years, group, names)
@@ -61,6 +62,22 @@ def lined_up(census: Census, cases: CaseRows) -> tuple[Cells, CaseRows, Ints]:
         cases,
         np.where(case_group > group.max(), -1, case_group),
     )
+
+
+def _refuse_strays(census: Census, stratum: Ints, names: list[str], has_cases: Bools) -> None:
+    """A stratum that a few areas have in place of a usual one is that one, misspelt."""
+    unit = group_numbers(census.key, census.year)
+    has = np.zeros((unit.max() + 1, len(names)), dtype=bool)
+    has[unit, stratum] = True
+    share = has.mean(axis=0)
+    complete = has[:, share > 0.5].all(axis=1)
+    stray = (share < 0.5) & ~has_cases & ~has[complete].any(axis=0) & (complete.mean() > 0.5)
+    if stray.any():
+        raise InputError(
+            f"{name_of(census.table)}, {rows_text(census.table, stray[stratum])}: "
+            f"{listing(np.array(names)[stray])}, in {listing(census.strata)}, stands where other "
+            "areas have another stratum. Spell it as they do."
+        )
 
 
 def _people(

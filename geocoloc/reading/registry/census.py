@@ -78,9 +78,17 @@ def _sought(name: str, cases: pd.DataFrame, column: str | None) -> str | list[st
 
 
 def read_census(
-    table: pd.DataFrame, key: Texts, strata: list[str], cases: CaseRows, year: str | None
+    table: pd.DataFrame,
+    key: Texts,
+    strata: list[str],
+    cases: CaseRows,
+    year: str | None,
+    filtered: list[str],
 ) -> Census:
-    """A long census without its totals, and with one row for each area, year and kind of person."""
+    """A long census without its totals, and with one row for each area, year and kind of person.
+
+    `filtered` are the columns by which the cases were chosen.
+    """
     dated = None if year is None else year_column(table, year)
     years = np.zeros(len(table)) if dated is None else dated[1]
     columns = [find_column(table, name, "strata") for name in strata]
@@ -91,6 +99,7 @@ def read_census(
     note_rows(table, np.isnan(years), "left out", "with no year")
     census = _without_totals(Census(table, columns, ages, key, years).of(~np.isnan(years)), cases)
     census = census.of(~grain.repeated_rows(census.table, *_grain(census)))
+    census = _like_the_cases(census, cases, filtered)
     unit, people = _grain(census)[0], origin(table)["people_in"]
     levels = grain.dimensions(census.table, *_grain(census))
     if (again := pd.Series(grain.group_numbers(unit, *levels.values())).duplicated()).any():
@@ -104,6 +113,12 @@ def read_census(
             "different people or years, choose some with the census's `where`."
         )
     values = np.nan_to_num(census.table[PEOPLE].to_numpy())
+    totals = np.bincount(unit, values)
+    if (values % 1).any() and any(np.allclose(totals, whole, 0.01) for whole in (1, 100)):
+        raise InputError(
+            f"{name_of(table)}: each area's {people!r} add up to {totals.mean():.0f}, so they are "
+            "shares. `population` must be numbers of people."
+        )
     check_own_population(census.table, people, values, unit, columns, list(levels))
     return census
 
@@ -126,6 +141,23 @@ def _without_totals(census: Census, cases: CaseRows) -> Census:
         groups = listing(pd.unique(labels(census.table, column)[surplus]))
         note_rows(census.table, surplus, "left out", f"of {groups}, as other rows hold those ages")
         census = census.of(~surplus)
+    return census
+
+
+def _like_the_cases(census: Census, cases: CaseRows, filtered: list[str]) -> Census:
+    """Where the cases are of one sex or of chosen years, so are the people at risk."""
+    for column in grain.dimensions(census.table, *_grain(census)):
+        if column in census.strata or not (theirs := optional_column(cases.table, [column])):
+            continue
+        ages = holds_ages([(census.table, column)])
+        own, chosen = (
+            levels_in(*each, ages=ages) for each in ((census.table, column), (cases.table, theirs))
+        )
+        on_purpose = len(chosen.levels) == 1 or heading_key(theirs) in map(heading_key, filtered)
+        if on_purpose and set(chosen.levels) < set(own.levels):
+            others = ~own.among(chosen)
+            note_rows(census.table, others, "left out", f"of a {column!r} that the cases are not")
+            census = census.of(~others)
     return census
 
 

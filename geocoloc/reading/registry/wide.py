@@ -74,6 +74,12 @@ def lengthened(census: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     how = f"{len(columns)} columns{f', by {by}' * bool(by)}: {describe(np.concatenate(people))}"
     understood(census, names, "population", how)
     rest = census.drop(columns=list(columns))
+    sexes = [" ".join({"f", "m"} & set(levels[REST].split())) for levels in columns.values()]
+    if all(sexes) and "sex" not in rest:  # It is no stratum, but `where` may still choose by it.
+        columns = {
+            column: {"sex": sex} | levels
+            for sex, (column, levels) in zip(sexes, columns.items(), strict=True)
+        }
     long = pd.concat(
         rest.assign(**levels, **{PEOPLE: np.where(values >= 0, values, np.nan)})
         for levels, values in zip(columns.values(), people, strict=True)
