@@ -164,7 +164,9 @@ def _bits_of_counts(total: Floats, parts: Floats) -> tuple[float, bool]:
     stated, added, times = _sums(total, parts)
     exact = np.isclose(stated, added, rtol=1e-9)
     near = (stated >= 0.98 * added) & (stated <= 1.1 * added + 1) & (added > 0)
-    return _weighed(exact | near, exact * np.log2(1 + 2 * np.sqrt(stated)), times), exact.all()
+    return _weighed(exact | near, exact * np.log2(1 + 2 * np.sqrt(stated)), times), bool(
+        exact.all()
+    )
 
 
 def _bits_of_sizes(total: Floats, parts: Floats) -> float:

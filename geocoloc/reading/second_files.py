@@ -20,7 +20,7 @@ _READING = ["layer", "encoding", "decimal", "where"]
 
 def settings_of(given: SecondFile, role: str, more: Sequence[str]) -> dict[str, Any]:
     """Its `path` and whichever other keys the user gave."""
-    settings = dict(given) if isinstance(given, Mapping) else {"path": given}
+    settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"path": given}
     for key in settings:
         require_choice(f"A key of `{role}`", key, ["path", *_READING, *more])
     if isinstance(settings.get("path"), pd.Series):

@@ -8,6 +8,9 @@ import pytest
 import shapely
 
 import geocoloc as gcl
+from geocoloc.exposure.outlines import instances_in
+from geocoloc.nulls.area_figures import area_figures
+from geocoloc.nulls.cases import Cases
 from tests.helpers import CORNER, ROOT, UTM, layer, noted, refused, squares
 
 AGES = ["0-14", "15-44", "45-64", "65+"]
@@ -337,3 +340,18 @@ def test_a_misspelt_key_of_the_census_is_named():
     changes = {"cases.census": {"path": "census.csv", "wher": {"a": 1}}}
     with refused("the census of \\[cases\\] has the unknown key 'wher'. Did you mean 'where'"):
         gcl.check_study(ROOT / "sample_data" / "registry" / "study.toml", changes=changes)
+
+
+def figures_of(areas, null, count):
+    buffers = gcl.buffer(areas, name="ill", radius="500 m", count=count)
+    return area_figures(null._fit(Cases.from_instances(instances_in(buffers, "")[0]), paper=False))
+
+
+def test_each_areas_figures_from_one_table_or_from_two(right):
+    both = AREAS.merge(CENSUS.merge(CASES, how="left").fillna(0))
+    found = figures_of(both, gcl.nulls.Areas("people", strata=BY), "n")
+    assert list(found) == ["outcome", "observed", "expected", "ratio", "area", "geometry"]
+    assert_figures(found, right)
+    referred = read(rates={"path": RATES, "per": 1000})
+    found = figures_of(referred, gcl.nulls.Areas("expected"), "observed")
+    assert_figures(found, plainly(CASES, CENSUS, RATES))
