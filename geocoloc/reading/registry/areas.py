@@ -1,6 +1,6 @@
 """`read_registry`: cases and a census, by area and stratum, to observed and expected counts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Ints, Texts
+from geocoloc.core.arrays import Ints
 from geocoloc.core.crs import CRSLike, is_planar
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, require_choice
-from geocoloc.reading import grain, satscan
+from geocoloc.reading import grain
 from geocoloc.reading.columns import (
     Where,
     find_column,
@@ -21,11 +21,11 @@ from geocoloc.reading.columns import (
     optional_column,
     select,
 )
-from geocoloc.reading.files import local_file
 from geocoloc.reading.geometry import clean, geometry_of
-from geocoloc.reading.joins import join_columns, join_places, matching_keys
+from geocoloc.reading.joins import join_columns, join_places
 from geocoloc.reading.layers import placed, read_sites, typed
-from geocoloc.reading.origin import leave_out, name_of, note_rows, notes_on, origin, with_origin
+from geocoloc.reading.origin import name_of, note_rows, notes_on, origin, with_origin
+from geocoloc.reading.registry import files
 from geocoloc.reading.registry.cases import CaseRows, case_rows
 from geocoloc.reading.registry.cells import Cells, lined_up
 from geocoloc.reading.registry.census import Census, long_form, read_census
@@ -119,17 +119,17 @@ def read_registry(
             people = table_of(second | {"where": None}, "census") if second else table
         else:
             require_choice("format", format, ["satscan"])
-            (table, people), counts = _satscan_tables(cases, own, second), counts or ["count"]
+            (table, people), counts = files.satscan_tables(cases, own, second), counts or ["count"]
             names = names if strata is not None else [c for c in people if "covariate" in c]
             join = ["id", join or "id"] if join is None or isinstance(join, str) else join
         table, people = (
             with_origin(each, likely_decimal=decimal, whole=True) for each in (table, people)
         )
-        people, of_headings = _chosen(people, second.get("where"), names)
+        people, of_headings = files.chosen(people, second.get("where"), names)
         read = [table, people] if second else [table]
         where_to: dict[str, Any] = {"crs": crs, "x": x, "y": y}
         if locations is None or isinstance(locations, pd.DataFrame):
-            sites = placed(_with_places(locations, people, table, x), **where_to)
+            sites = placed(files.with_places(locations, people, table, x), **where_to)
         else:
             sites = read_sites(
                 locations, encoding=encoding, decimal=decimal, format=format, **where_to
@@ -151,12 +151,12 @@ def read_registry(
             optional_column(table, [name]) if reference else find_column(table, name, "strata")
             for name in names
         ]
-        table, keys = _in_areas(table, key, sites, site_key)
+        table, keys = files.in_areas(table, key, sites, site_key)
         rows = case_rows(table, keys, columns, counts, feature, year)
         key = second.get("join") or optional_column(people, [key, site_key]) or key
-        names = _own_names(second, names)
+        names = files.own_names(second, names)
         people = long_form(people, key, column_names(population, "population"), names, rows, year)
-        people, keys = _in_areas(select(people, of_headings), key, sites, site_key)
+        people, keys = files.in_areas(select(people, of_headings), key, sites, site_key)
         counted = read_census(people, keys, names, rows, year, list(where or {}))
         cells, rows, group = lined_up(counted, rows)
         areas = _areas(cells, counted, sites, site_key, planar=is_planar(crs))
@@ -168,68 +168,6 @@ def read_registry(
             files=[(name_of(each), origin(each)["rows_read"], len(each)) for each in read],
             notes=list(dict.fromkeys([*notes_on(*read, sites), *notes])),
         )
-
-
-def _chosen(
-    census: pd.DataFrame, where: Where | None, strata: list[str]
-) -> tuple[pd.DataFrame, Where]:
-    """The rows that `where` keeps, and what it asks of a wide census's headings."""
-    if not isinstance(where, Mapping):
-        return select(census, where), {}
-    in_headings = set(map(heading_key, [*strata, "age", "sex", "year"])) - set(
-        map(heading_key, census)
-    )
-    later = {name: each for name, each in where.items() if heading_key(name) in in_headings}
-    return select(census, {name: where[name] for name in where if name not in later}), later
-
-
-def _own_names(settings: dict[str, Any], strata: list[str]) -> list[str]:
-    names = column_names(settings.get("strata", strata), "strata")
-    if len(names) != len(strata):
-        raise InputError("The census's `strata` must be as many as the cases', in the same order.")
-    return names
-
-
-def _with_places(
-    locations: pd.DataFrame | None, people: pd.DataFrame, cases: pd.DataFrame, x: str | None
-) -> pd.DataFrame:
-    if locations is not None:
-        return table_of({"path": locations}, "locations")
-    for table in people, cases:
-        headings = [*filter(None, [x]), "latitude", "lat", "x", "easting", "wkt"]
-        if isinstance(table, gpd.GeoDataFrame) or optional_column(table, headings):
-            return table
-    raise InputError(f"{name_of(cases)} has no places. Give the areas as `locations`.")
-
-
-def _satscan_tables(
-    cases: Source, own: dict[str, Any], second: dict[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if isinstance(cases, pd.DataFrame) or not second:
-        raise InputError("With format = 'satscan', give its case file, and its .pop as `census`.")
-    covariates = None
-    if isinstance(second["path"], pd.DataFrame) or not satscan.is_satscan(
-        local_file(second["path"])
-    ):
-        people = table_of(second | {"where": None}, "census")
-    else:
-        people = satscan.read_population(local_file(second["path"]), second.get("encoding"))
-        covariates = people.shape[1] - 3
-        people = with_origin(people, rows_read=len(people))
-    table = satscan.read_counts(local_file(cases), own["encoding"], covariates)
-    return select(with_origin(table, rows_read=len(table)), own["where"]), people
-
-
-def _in_areas(
-    table: pd.DataFrame, key: str, sites: gpd.GeoDataFrame, site_key: str
-) -> tuple[pd.DataFrame, Texts]:
-    """The rows that have an area, without any geometry of their own, and their areas' keys."""
-    column = find_column(table, key, "join")
-    keys = matching_keys(table, column, sites, site_key)[0].to_numpy()
-    plain = pd.DataFrame(table).drop(columns=[column, "geometry"], errors="ignore")
-    plain.attrs = table.attrs
-    reason = f"with no place in {name_of(sites)} for their {column!r}"
-    return leave_out(plain, keys == "", reason), keys[keys != ""]
 
 
 def _areas(
