@@ -111,6 +111,20 @@ def test_reference_rates_need_no_strata_of_the_cases_and_no_second_census():
     assert_figures(read(both, None, rates=rates, locations=None), right)
 
 
+def test_one_table_that_repeats_its_people_for_each_outcome():
+    both = CENSUS.merge(CASES, how="left").fillna(0)
+    sites = ["lung", "skin"]
+    table, rates = (pd.concat(each.assign(site=s) for s in sites) for each in (both, RATES))
+    found = read(table, None, feature="site", rates={"path": rates, "per": 1000})
+    assert_figures(found.query("outcome == 'skin'"), plainly(CASES, CENSUS, RATES))
+
+
+def test_an_areas_own_columns_come_from_any_of_the_files():
+    cases, census = (each.assign(a=each["area"].astype(int)) for each in (CASES, CENSUS))
+    found = read(cases.rename(columns={"a": "b"}), census, locations=AREAS.assign(c=range(1, 17)))
+    assert found[["a", "b", "c"]].T.to_numpy().tolist() == [list(range(1, 17))] * 3
+
+
 def test_each_year_has_its_own_people_and_rates():
     cases, census, _ = tables(1, (2010, 2011))
     found = read(cases, census, year="year")

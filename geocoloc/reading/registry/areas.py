@@ -154,12 +154,14 @@ def read_registry(
         table, keys = files.in_areas(table, key, sites, site_key)
         rows = case_rows(table, keys, columns, counts, feature, year)
         key = second.get("join") or optional_column(people, [key, site_key]) or key
-        names = files.own_names(second, names)
-        people = long_form(people, key, column_names(population, "population"), names, rows, year)
+        names, listed = files.own_names(second, names), column_names(population, "population")
+        if not second:
+            people = files.people_among(people, counts, feature, [key, *names, *listed], year)
+        people = long_form(people, key, listed, names, rows, year)
         people, keys = files.in_areas(select(people, of_headings), key, sites, site_key)
         counted = read_census(people, keys, names, rows, year, list(where or {}))
         cells, rows, group = lined_up(counted, rows)
-        areas = _areas(cells, counted, sites, site_key, planar=is_planar(crs))
+        areas = _areas(cells, counted, rows, sites, site_key, planar=is_planar(crs))
         return with_origin(
             _figures(areas, cells, rows, group, reference),
             name=f"{name_of(table)}, by area",
@@ -171,7 +173,13 @@ def read_registry(
 
 
 def _areas(
-    cells: Cells, census: Census, sites: gpd.GeoDataFrame, site_key: str, *, planar: bool
+    cells: Cells,
+    census: Census,
+    rows: CaseRows,
+    sites: gpd.GeoDataFrame,
+    site_key: str,
+    *,
+    planar: bool,
 ) -> gpd.GeoDataFrame:
     """The units that are in the study, under their numbers, each with its place and its columns."""
     spelling = dict(
@@ -182,6 +190,9 @@ def _areas(
         table["year"] = cells.units["year"].astype(int)
     table["population"] = np.nansum(cells.people.counts, axis=1)
     table = table.join(_of_whole_areas(census, cells.units, [*_OURS, site_key]))
+    if rows.columns:  # A list of cases is private, and an area with no row has no values.
+        theirs = _of_whole_areas(rows, cells.units, [*_OURS, *table, *sites])
+        table = table.join(theirs.dropna(axis=1))
     facts = {key: origin(census.table).get(key) for key in ("text", "decimal", "dots_may_group")}
     table = with_origin(table, name=f"{name_of(census.table)}, by area", first_row=1, **facts)
     ours = [column for column in sites if column in set(_OURS) - {"year"}]
@@ -192,16 +203,15 @@ def _areas(
     return areas[~grain.surplus_rows(areas, cells.people.year[areas.index], people)]
 
 
-def _of_whole_areas(census: Census, units: pd.DataFrame, taken: list[str]) -> pd.DataFrame:
-    """For each unit, the census's columns with one value for each area, such as its poverty."""
-    skipped = set(map(heading_key, [*taken, *census.strata, PEOPLE, REST]))
-    others = census.table[[column for column in census.table if heading_key(column) not in skipped]]
-    by_year = census.year.any() and np.isin(units["year"], census.year).all()
-    grouped = others.groupby([census.key, census.year * by_year])
+def _of_whole_areas(rows: Census | CaseRows, units: pd.DataFrame, taken: list[str]) -> pd.DataFrame:
+    """For each unit, the columns with one value for each area, such as its poverty."""
+    skipped = set(map(heading_key, [*taken, *rows.strata, PEOPLE, REST]))
+    others = rows.table[[column for column in rows.table if heading_key(column) not in skipped]]
+    by_year = rows.year.any() and np.isin(units["year"], rows.year).all()
+    grouped = others.groupby([rows.key, rows.year * by_year])
     whole = grouped.first().loc[:, grouped.nunique().max() <= 1]
-    return whole.reindex(zip(units["key"], units["year"] * by_year, strict=True)).reset_index(
-        drop=True
-    )
+    wanted = list(zip(units["key"], units["year"] * by_year, strict=True))
+    return whole.reindex(wanted).reset_index(drop=True)
 
 
 def _figures(

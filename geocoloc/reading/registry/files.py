@@ -17,7 +17,9 @@ from geocoloc.reading.columns import (
     select,
 )
 from geocoloc.reading.files import local_file
+from geocoloc.reading.grain import group_numbers
 from geocoloc.reading.joins import matching_keys
+from geocoloc.reading.keys import keys_in
 from geocoloc.reading.origin import leave_out, name_of, with_origin
 from geocoloc.reading.roles import column_names
 from geocoloc.reading.second_files import Source, table_of
@@ -74,6 +76,22 @@ def satscan_tables(
         people = with_origin(people, rows_read=len(people))
     table = satscan.read_counts(local_file(cases), own["encoding"], covariates)
     return select(with_origin(table, rows_read=len(table)), own["where"]), people
+
+
+def people_among(
+    cases: pd.DataFrame, counts: list[str], feature: str | None, named: list[str], year: str | None
+) -> pd.DataFrame:
+    """The census within a table of cases. Each outcome's rows repeat the same people."""
+    people = cases.drop(columns=[find_column(cases, name, "count") for name in counts])
+    if feature is None:
+        return people
+    outcome = find_column(cases, feature, "feature")
+    columns = [optional_column(cases, [name]) for name in [*named, *filter(None, [year])]]
+    cell = group_numbers(*(keys_in(cases, column) for column in columns if column))
+    turn = pd.Series(cell).groupby([cell, keys_in(cases, outcome)]).cumcount()
+    return people.drop(columns=outcome)[
+        ~pd.Series(group_numbers(cell, turn)).duplicated().to_numpy()
+    ]
 
 
 def in_areas(
