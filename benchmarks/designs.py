@@ -153,34 +153,39 @@ class Study:
         )
         self.phase = rng.uniform(0, 6, 2)
 
-    def people(self, town):
+    def homes(self, town):
+        """A place in each of these towns, and a year."""
         xy = (np.column_stack(np.divmod(town, ACROSS)) + self.rng.random((len(town), 2))) * 2
-        rows = self.towns.drop(columns="geometry").iloc[town].reset_index(drop=True)
-        rows = rows.assign(town=town, year=self.rng.choice(YEARS, len(town)))
-        return gpd.GeoDataFrame(rows, geometry=shapely.points(xy)), xy
+        return xy, self.rng.choice(YEARS, len(town))
 
-    def anyone(self, count):
-        people = self.towns["people"].to_numpy()
+    def people(self, town, homes=None):
+        xy, year = homes or self.homes(town)
+        rows = self.towns.drop(columns="geometry").iloc[town].reset_index(drop=True)
+        return gpd.GeoDataFrame(rows.assign(town=town, year=year), geometry=shapely.points(xy))
+
+    def anyone(self, count, risk=1):
+        people = self.towns["people"].to_numpy() * risk
         return self.rng.choice(len(people), count, p=people / people.sum())
 
     def cases(self, name, count, first, second):
-        people, xy = self.people(self.anyone(25 * count))
-        year = people["year"].to_numpy()
-        risk = (
-            self.baseline[people["town"]]
-            * np.exp(0.2 * np.sin(xy / [9, 11] + self.phase).prod(axis=1))
-            * (1 + 0.1 * (year - YEARS[0]) * (self.design.lag != "no"))
+        """By rejection, from enough people that the least risk there can be would do."""
+        town = self.anyone(int(2 * first * second * count), self.baseline)
+        xy, year = self.homes(town)
+        chance = (
+            np.exp(0.2 * np.sin(xy / [9, 11] + self.phase).prod(axis=1) - 0.2)
+            * (1 - 0.08 * (YEARS[-1] - year) * (self.design.lag != "no"))
             * (1 + (first - 1) * self.first.exposure(xy, year))
+            / first
             * (1 + (second - 1) * self.second.exposure(xy, year))
+            / second
         )
-        ill = self.rng.choice(len(risk), count, p=risk / risk.sum())
-        nudged = xy[ill] + 1e-4 * (xy[ill] // 2 * 2 + 1 - xy[ill]) * self.rng.random((count, 2))
-        return people.iloc[ill].assign(outcome=name, geometry=shapely.points(nudged))
+        ill = np.flatnonzero(self.rng.random(len(xy)) < chance)[:count]
+        return self.people(town[ill], (xy[ill], year[ill])).assign(outcome=name)
 
     def controls(self, cases):
         """Two for each case, or sets of one to three cases, each with one to three controls."""
         if self.design.matching == "no":
-            return cases, self.people(self.anyone(2 * CASES))[0]
+            return cases, self.people(self.anyone(2 * CASES))
         keys = ["outcome", "band", "group", *["year"] * (self.design.lag == "dated")]
         cases = cases.sort_values(keys)
         opens = (self.rng.random(len(cases)) < 0.6) | ~cases.duplicated(keys)
@@ -199,9 +204,7 @@ class Study:
             for side in ("left", "right")
         )
         town = towns.index[np.searchsorted(climb, self.rng.uniform(low, high)) - 1].to_numpy()
-        return cases, self.people(town)[0].assign(
-            **partners[["set", "year"]].reset_index(drop=True)
-        )
+        return cases, self.people(town).assign(**partners[["set", "year"]].reset_index(drop=True))
 
     def by_area(self, cases):
         keys = {"outcome": cases["outcome"].unique(), "town": self.towns.index}
