@@ -23,11 +23,11 @@ import geocoloc as gcl
 from benchmarks import new_york
 from benchmarks.findings import CASES, CONTROLS, Scene
 from benchmarks.trials import QUICK, share
-from benchmarks.true_exposures import KINDS, Inventory, added_to_counts, drawn_cases
+from benchmarks.true_exposures import KINDS, Inventory, Unevenness, added_to_counts, drawn_cases
 from geocoloc.evidence.power import wilson_interval
 from geocoloc.plot import canvas
 
-SAMPLED_HOMES, PROVINCES = 10_000, 4
+SAMPLED_HOMES, PROVINCES, PLACEBOS = 10_000, 4, 39
 GRADED = "places", "features"
 BINS = [0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1]  # Of features' probabilities.
 
@@ -61,14 +61,18 @@ def state():
     return buffers, reported(buffers), points, homes
 
 
+@cache
+def unevenness(cancer):
+    tracts = new_york.tracts()
+    counts = (tracts[f"{each}_{cancer}"].to_numpy() for each in ("observed", "expected"))
+    return Unevenness(tracts.centroid.get_coordinates().to_numpy(), *counts)
+
+
 def on_new_york(generator, trial, rng):
     buffers, inventory, points, homes = state()
-    cancer, tracts = ["nhl", "bladder"][trial % 2], new_york.tracts()
-    observed, expected = (
-        tracts[f"{each}_{cancer}"].to_numpy() for each in ("observed", "expected")
-    )
-    truth = generator(inventory, homes, rng)
-    counts, theta = added_to_counts(truth, points, observed, expected, rng)
+    cancer = ["nhl", "bladder"][trial % 2]
+    truth, observed = generator(inventory, homes, rng), new_york.tracts()[f"observed_{cancer}"]
+    counts, theta = added_to_counts(truth, points, observed.to_numpy(), unevenness(cancer), rng)
     cases = new_york.tract_buffers().assign(count=counts)
     return truth, theta, buffers, cases, gcl.nulls.Areas(f"expected_{cancer}")
 
@@ -114,7 +118,9 @@ def run_trial(task, max_size):
     rng = np.random.default_rng([11, list(DESIGNS).index(design), list(KINDS).index(kind), trial])
     truth, theta, buffers, cases, null = DESIGNS[design](KINDS[kind], trial, rng)
     start = time.process_time()
-    result = gcl.mine_rules(buffers, cases, null=null, max_size=max_size, seed=trial, **QUICK)
+    result = gcl.mine_rules(
+        buffers, cases, null=null, max_size=max_size, seed=trial, placebos=PLACEBOS, **QUICK
+    )
     return {
         "design": design,
         "kind": kind,

@@ -11,10 +11,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq, minimize
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
-from scipy.special import i0
+from scipy.special import i0, kl_div
 
-SHARE = 0.005, 0.1
+ERRORS, SHARE = 8, (0.005, 0.1)
 AMOUNT_ERROR = np.log(2)  # The standard deviation of log(true amount / reported amount).
 
 
@@ -112,29 +115,73 @@ def _pick(size, exposure, inventory, homes, rng):
     )
 
 
-def effect_size(exposure, expected, errors=8, controls=np.inf):
-    """The θ at which a risk of 1 + θx is an effect of so many standard errors.
+def effect_size(deviance):
+    """The θ of an effect of 8 standard errors: its likelihood-ratio statistic is expected to be 64.
 
-    The standard error is θ's when there is no effect, for Poisson counts whose overall level is
-    unknown: 1 / √Σe(x − x̄)², over units with expected counts e, by which x̄ is weighted too. With
-    m `controls` in place of a known population, it is √(1 + Σe / m) times that.
+    `deviance` gives that statistic for a θ, to one who knows the true exposure.
     """
-    spread = expected @ (exposure - np.average(exposure, weights=expected)) ** 2
-    return errors * np.sqrt((1 + expected.sum() / controls) / spread)
+    return brentq(lambda theta: deviance(theta) - ERRORS**2, 0, 1e4)
 
 
-def added_to_counts(truth, points, counts, expected, rng):
+class Unevenness:
+    """How real counts vary without any source, which an effect must stand out from.
+
+    Observed over expected is taken as Gaussian: Poisson noise, noise by area, and a conditional
+    autoregression among each area's six nearest. Both variances are the most likely ones.
+    """
+
+    def __init__(self, centres, observed, expected):
+        self.expected, rows = expected, np.arange(len(centres))
+        nearest = KDTree(centres).query(centres, 7)[1][:, 1:]
+        links = sparse.csc_array((np.ones(nearest.size), (rows.repeat(6), nearest.ravel())))
+        links = links.maximum(links.T)
+        self._graph = sparse.diags_array(links.sum(axis=0) + 1e-4) - links
+        ratio = observed / expected - 1
+
+        def deviance(logs):
+            left, log_determinant = self._left_of(ratio, logs)
+            return ratio @ left + log_determinant
+
+        self._logs = minimize(
+            deviance, [-4, -5], method="Nelder-Mead", options={"xatol": 0.1, "fatol": 0.1}
+        ).x
+
+    def _left_of(self, values, logs):
+        """The covariance's inverse times the values, and how its log determinant varies."""
+        smooth, noise = np.exp(logs)
+        weight = 1 / (1 / self.expected + noise)
+        factor = splu(
+            sparse.csc_array(self._graph / smooth + sparse.diags_array(weight)), "MMD_AT_PLUS_A"
+        )
+        logs = np.log(np.abs(factor.U.diagonal())).sum() + np.log(smooth / weight).sum()
+        return weight * (values - factor.solve(weight * values)), logs
+
+    def deviance(self, excess):
+        """Of these excess risks. Each is put on the scale where Poisson counts are most normal."""
+        root = np.sqrt(2 * kl_div(1 + excess, 1).clip(0))
+        return root @ self._left_of(root, self._logs)[0]
+
+
+def added_to_counts(truth, points, counts, unevenness, rng):
     """Areas' counts with the cases that the effect adds, and its θ.
 
     `points` is shaped (areas, points in each, 2), and an area's exposure is their mean.
     """
     exposure = truth.at(points.reshape(-1, 2)).reshape(points.shape[:2]).mean(axis=1)
-    theta = effect_size(exposure, expected)
-    return counts + rng.poisson(theta * exposure * expected), theta
+    theta = effect_size(lambda theta: unevenness.deviance(theta * exposure))
+    return counts + rng.poisson(theta * exposure * unevenness.expected), theta
 
 
 def drawn_cases(truth, homes, expected, rng, controls=np.inf):
     """The homes of the cases, of which `expected` would occur without the effect, and its θ."""
     exposure, each = truth.at(homes), np.full(len(homes), expected / len(homes))
-    theta = effect_size(exposure, each, controls=controls)
+
+    def deviance(theta):
+        cases = each * (1 + theta * exposure)
+        if np.isinf(controls):
+            return 2 * kl_div(cases, cases.mean()).sum()
+        table = np.array([cases, np.full(len(homes), controls / len(homes))])
+        return 2 * kl_div(table, np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).sum()
+
+    theta = effect_size(deviance)
     return np.repeat(homes, rng.poisson(each * (1 + theta * exposure)), axis=0), theta
