@@ -17,7 +17,7 @@ from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.models import Models
 from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.lags import periods_of
-from geocoloc.nulls.regression import fit_plainly, within_strata
+from geocoloc.nulls.regression import fit_plainly
 from geocoloc.nulls.units import Units
 from geocoloc.reading.geometry import geometry_of
 
@@ -105,7 +105,7 @@ def _with_ratios(
     low, high = _limits(observed.to_numpy(), noise)
     return table.assign(
         observed=observed,
-        expected=expected,
+        expected=expected.round(9),  # So that a whole number looks it.
         ratio=observed / some,
         ratio_low=low / some,
         ratio_high=high / some,
@@ -159,10 +159,9 @@ def _limits(observed: Floats, noise: Floats) -> tuple[Floats, Floats]:
 
 def _trend(units: Units, rank: Floats) -> float:
     """The Cochran–Armitage score test, allowing for the null's strata and covariates."""
-    (_, mean, weight), others = units.plain_fit.moments, units.plain_fit.centred
-    own, root = within_strata(rank[:, None], weight, units.stratum), np.sqrt(weight)[:, None]
-    left = (own - others @ np.linalg.lstsq(root * others, root * own)[0])[:, 0]
-    return _one_sided(left @ (units.cases - mean), weight @ left**2, np.ptp(rank))
+    fit = units.plain_fit
+    variance = fit.variance(rank[:, None], units.stratum)[0]
+    return _one_sided(float(rank @ (units.cases - fit.moments.mean)), variance, np.ptp(rank))
 
 
 def _one_sided(excess: float, variance: float, span: float) -> float:

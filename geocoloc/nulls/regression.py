@@ -21,6 +21,14 @@ class PlainFit(NamedTuple):
     moments: Moments
     centred: Floats
 
+    def variance(self, exposures: Floats, stratum: Ints) -> Floats:
+        """Of x'(count − mean) for each column x, allowing for the strata and the terms."""
+        weight = self.moments.weight
+        own, root = within_strata(exposures, weight, stratum), np.sqrt(weight)[:, None]
+        left = own - self.centred @ np.linalg.lstsq(root * self.centred, root * own)[0]
+        variance: Floats = weight @ left**2
+        return variance
+
     def covariance(self, likelihood: Likelihood) -> Floats:
         """Of the estimates. It is from how the means move, which is exact in matched sets too."""
         moves = [
