@@ -31,10 +31,22 @@ class Receptors(NamedTuple):
         return cls.pooled(xy, np.arange(len(xy)), np.ones(len(xy)), period)
 
     @classmethod
-    def pooled(cls, xy: Floats, row: Ints, weight: Floats, period: Ints | None = None) -> Self:
-        """Each row is the weighted sum over its points."""
+    def pooled(
+        cls,
+        xy: Floats,
+        row: Ints,
+        weight: Floats,
+        period: Ints | None = None,
+        *,
+        in_order: bool = False,
+    ) -> Self:
+        """Each row is the weighted sum over its points. `in_order`: they follow the map."""
         period = np.zeros(len(xy), int) if period is None else period
-        parts = [_in_blocks(xy, np.flatnonzero(period == each)) for each in np.unique(period)]
+        parts = [np.flatnonzero(period == each) for each in np.unique(period)]
+        parts = [
+            np.pad(each, (0, -len(each) % BLOCK), "edge") if in_order else _in_blocks(xy, each)
+            for each in parts
+        ]
         point = np.concatenate([np.zeros(0, int), *parts]).reshape(-1, BLOCK)
         low, high = xy[point].min(axis=1), xy[point].max(axis=1)
         x, y = ((xy[point, axis] - low[:, [axis]]).astype("f4") for axis in range(2))
@@ -70,6 +82,10 @@ class Fields(NamedTuple):
     concentration: Floats  # µg/m³.
     nearness: Floats
 
+    def of_shape(self, name: str) -> Floats:
+        """The levels behind a shape of exposure."""
+        return {"plume": self.concentration, "nearness": self.nearness}[name]
+
 
 class Plumes:
     """The plumes of some shapes' records, and of any placebo made from them.
@@ -88,6 +104,10 @@ class Plumes:
         self.has_nearness = all_of(records["presence"] > 0)
         self.has_concentration = self.has_nearness & all_of(records["amount"] > 0)
         self._shapes = shapes
+        # The finest detail of any plume, in the CRS's units.
+        self.core = float(
+            _cores(records[records["presence"] > 0], shapes.unit or 1).min(initial=np.inf)
+        )
         self._per_stretch = (shapes.unit / 1000 or 1) / 3.6  # From `wind` to m/s.
         self._winds, self._frames = _wind_tables(shapes.roses, self._per_stretch)
         self._outlines = _Outlines.of(shapes, records[self.has_nearness[records["label"]]])

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.grid.cover import Cover, block_tiles, cover_of, joint_probability
+from geocoloc.grid.dispersion import Fields, Plumes, Receptors
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import POINTS, grid_indices
 from geocoloc.grid.transactions import probabilities_at
@@ -27,6 +28,34 @@ class Quadrature(NamedTuple):
         """Each place stands for itself. The last batch is filled by repeating one."""
         row = np.pad(KDTree(xy, BATCH).indices, (0, -len(xy) % BATCH), "edge")
         return cls(xy[row].reshape(-1, BATCH, 2), row)
+
+    def receptors(self, period: Ints | None = None) -> Receptors:
+        """The same points, to take the mean of plumes over each row. `period` is each row's."""
+        share = 1 / np.bincount(self.row)[self.row]
+        periods = None if period is None else period[self.row]
+        return Receptors.pooled(self.points.reshape(-1, 2), self.row, share, periods, in_order=True)
+
+
+class ExposureShape(NamedTuple):
+    """How sources make an exposure: by their `buffer`, their `plume` or their `nearness`.
+
+    In the last two a feature's level C gives C / (C + h), and `halves` has each one's h.
+    """
+
+    name: str
+    halves: Floats = np.empty(0)
+
+    def of_features(self, labels: Sequence[int] | Ints) -> Self:
+        """The shape for just these features, in this order."""
+        return self._replace(halves=self.halves[list(labels)]) if len(self.halves) else self
+
+    def exposure(self, levels: Floats) -> Floats:
+        """The exposure to all the features together, from a column of levels for each."""
+        product: Floats = (levels / (levels + self.halves)).prod(axis=1)
+        return product
+
+
+BUFFERS = ExposureShape("buffer")
 
 
 class ExposureTable:
@@ -80,15 +109,22 @@ class RuleExposure(NamedTuple):
 
     shapes: Shapes
     size: int
+    shape: ExposureShape = BUFFERS
 
     @classmethod
-    def among(cls, shapes: Shapes, labels: Sequence[int] | Ints) -> Self:
+    def among(
+        cls, shapes: Shapes, labels: Sequence[int] | Ints, shape: ExposureShape = BUFFERS
+    ) -> Self:
         """The exposure to these labels together."""
         place = np.full(shapes.records["label"].max() + 1, -1)
         place[np.asarray(labels)] = np.arange(len(labels))
         records = shapes.records[place[shapes.records["label"]] >= 0]
         records["label"] = place[records["label"]]
-        return cls(shapes._replace(records=records), len(labels))
+        return cls(shapes._replace(records=records), len(labels), shape.of_features(labels))
+
+    def fields(self, receptors: Receptors) -> Fields:
+        """Each feature's concentration and nearness."""
+        return Plumes(self.shapes, self.size).at(receptors)
 
     def at(self, xy: Floats, period: Ints | None = None) -> Floats:
         """The exact probability at each place, in its period."""
@@ -96,6 +132,9 @@ class RuleExposure(NamedTuple):
 
     def over(self, quadrature: Quadrature, period: Ints | None = None) -> Floats:
         """The mean probability over each row of a quadrature."""
+        if self.shape.name != "buffer":
+            fields = self.fields(quadrature.receptors(period))
+            return self.shape.exposure(fields.of_shape(self.shape.name))
         return ExposureTable(self.shapes, self.size, quadrature, period).mean(range(self.size))
 
     def on_grid(self, spacing: float) -> tuple[Ints, Floats]:

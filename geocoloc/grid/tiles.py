@@ -56,6 +56,11 @@ def grid_indices(keys: Ints) -> Ints:
     return indices
 
 
+def tile_periods(keys: Ints) -> Ints:
+    """The period of each of these tiles."""
+    return keys // _ROW**2
+
+
 @inner_kernel
 def _slot(index: Ints, key: int) -> int:
     """Where a key is, or belongs, in a hash table of (key, tile) rows."""

@@ -22,8 +22,8 @@ def quadrature_in(areas: Geometries, sources: Shapes) -> Quadrature:
     reached[shapely.STRtree(areas).query(shapely.box(*all_bounds(sources.records).T))[1]] = True
     step = np.median(sources.records["radius"]) / _STEPS_IN_A_RADIUS
     size = shapely.area(areas)
-    solid, line = reached & (size > 0), reached & (size == 0) & (shapely.length(areas) > 0)
-    wanted = np.ceil(size / step**2 / BATCH).clip(*_BATCHES_IN_AN_AREA)
+    solid, line = size > 0, (size == 0) & (shapely.length(areas) > 0)
+    wanted = np.ceil(reached * size / step**2 / BATCH).clip(*_BATCHES_IN_AN_AREA)
     row = np.repeat(np.arange(len(areas)), np.where(solid | line, wanted, 1).astype(int) * BATCH)
     xy = shapely.get_coordinates(shapely.point_on_surface(areas))[row]
     if solid.any():

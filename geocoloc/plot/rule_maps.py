@@ -99,7 +99,7 @@ class RuleLayers:
         atlas, image = self.atlas, None
         entries = draw_ground(ax, atlas, view, self.overlays)
         across = 128 if small else 384
-        product = cartography.surface(*self.rule, view, across).prod(axis=0)
+        product = cartography.surface(self.rule.shapes, self.rule.size, view, across).prod(axis=0)
         if self.zones is None:
             fading = canvas.fading(OVERLAP, 0.85)
             highest = max(product.max(), 1e-12)
