@@ -13,12 +13,13 @@ from geocoloc.engine.candidates import is_combination
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError
 from geocoloc.evidence import bands, relative_risk
+from geocoloc.evidence.attribution import Attributor
 from geocoloc.evidence.background import NoFit
-from geocoloc.evidence.describing import alternatives
 from geocoloc.evidence.models import Models
-from geocoloc.evidence.search import Choice, Search
+from geocoloc.evidence.search import Search
+from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.reading.names import joined
-from geocoloc.results.evidence_tables import with_rows
+from geocoloc.results.evidence_tables import ALTERNATIVES, with_rows
 from geocoloc.results.record import Rule, RunRecord
 
 
@@ -62,6 +63,18 @@ class Effects(NamedTuple):
         same &= (findings["consequent"] == self.outcome_name) & findings["score"].notna()
         return next(iter(findings.index[same]), None)
 
+    @property
+    def shape(self) -> ExposureShape:
+        """A finding's own shape, with its halves by label. Any other rule has its buffers."""
+        if self.finding is None:
+            return BUFFERS
+        shape = self.run.shape_at(int(self.run.findings.loc[self.finding, "row"]))
+        if not len(shape.halves):
+            return shape
+        halves = np.ones(len(self.run.features))
+        halves[sorted(self.labels)] = shape.halves
+        return shape._replace(halves=halves)
+
     def relative_risk(self) -> pd.Series:
         name, columns = joined(self.features), list(relative_risk.RelativeRisk._fields)
         if self.finding is not None:
@@ -90,16 +103,19 @@ class Effects(NamedTuple):
                 known.get_indexer(pd.MultiIndex.from_arrays(list(members.T)))
             ]
             rule = int(is_combination(members, self.labels).argmax())
+            if not models.family.applies[:, rule].any():
+                raise InputError(f"None of the study's `shapes` applies to {self.title!r}.")
             with (
                 _needing_a_background(),
                 running(models.engine, jobs=None, client=None, progress=False) as runner,
             ):
-                listed = alternatives(Search(runner, models), Choice(rule, self.outcome), [])
+                attributor = Attributor(
+                    Search(runner, models), np.tile(row_of >= 0, (models.engine.outcomes, 1))
+                )
+                listed = attributor.attribute(self.outcome, []).alternatives(rule)
             listed = with_rows(listed, row_of)
         shown = run.table.loc[listed["row"], ["antecedent", "consequent", "size", "p_adjusted"]]
-        return shown.reset_index(drop=True).join(
-            listed[["relative_risk", "deviance"]].reset_index(drop=True)
-        )
+        return shown.reset_index(drop=True).join(listed[list(ALTERNATIVES)].reset_index(drop=True))
 
     def distance_bands(self, edges: Sequence[Distance]) -> pd.DataFrame:
         sources = self.run.sources[self.run.sources["feature"].isin(self.features)]
@@ -111,7 +127,7 @@ class Effects(NamedTuple):
             kept = self.run.evidence.bands.query(f"finding == {self.finding}")
             return kept.drop(columns="finding").reset_index(drop=True)
         models = self.models()
-        dose = models.dose(self.outcome, self.labels)
+        dose = models.dose(self.outcome, self.labels, self.shape)
         return bands.exposure_bands(
             models, self.outcome, dose, bands.LEVELS if levels is None else levels
         )

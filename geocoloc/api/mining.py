@@ -35,6 +35,7 @@ def mine_rules(
     min_support: float = Settings.min_support,
     poisson_below: float = Settings.poisson_below,
     placebos: int = Settings.placebos,
+    shapes: str | Sequence[str] | None = None,
     lag: int | Sequence[int] | None = None,
     seed: int | None = None,
     drop_early: bool = Settings.drop_early,
@@ -76,6 +77,9 @@ def mine_rules(
         Poisson count, so that chance overlaps of a sliver do not drown real effects.
     placebos
         How many moved and how many swapped inventories grade the findings. 0 makes none.
+    shapes
+        The shapes of exposure that findings weigh, of ``"buffer"``, ``"plume"`` and
+        ``"nearness"``. By default, all that apply. `rules` always uses the buffers.
     lag
         ``[a, b]``: a case of year t meets only what the sources reported for t − b to t − a. Both
         need their `year`.
@@ -108,6 +112,7 @@ def mine_rules(
             seed=saved_seed(checkpoint, seed),
             poisson_below=poisson_below,
             placebos=placebos,
+            shapes=shapes,
             lag=lag,
             spacing=spacing,
             method=method,

@@ -88,6 +88,15 @@ class Result:
         return self._run.findings[evidence_tables.COLUMNS].copy()
 
     @property
+    def attribution(self) -> pd.DataFrame:
+        """For each `finding`, the `probability` that a `feature` is in its true rule.
+
+        Those under 0.001 are left out. `finding` is the row of `findings`.
+        """
+        evidence = self._run.evidence or evidence_tables.no_evidence(None)
+        return evidence.attribution.copy()
+
+    @property
     def covariates(self) -> pd.DataFrame:
         """Each covariate's log relative risk, or log odds ratio, for one of its own units.
 
@@ -179,7 +188,8 @@ class Result:
     def relative_risk(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.Series:
         """A rule's risk at full exposure, allowing for the background.
 
-        A finding's is given the findings before it; any other rule's is with it alone in the model.
+        A finding's is in its own shape, and given the other findings. Any other rule's is of its
+        buffers, alone in the model.
         The best of many rules tends to overstate its own effect.
 
         Returns
@@ -190,12 +200,13 @@ class Result:
         return self._effects(rule, outcome).relative_risk()
 
     def alternatives(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.DataFrame:
-        """The rules that fit the same excess about as well.
+        """The credible set: the fewest rules that hold the true one with a probability of 0.95.
 
         Returns
         -------
         DataFrame
-            The rule itself, then its alternatives. `deviance` is how much worse each fits.
+            The rule itself, then the rest of the set. Each has its `probability` and its best
+            `exposure_shape`, and `deviance` is how much worse that fits.
         """
         return self._effects(rule, outcome).alternatives()
 
@@ -264,11 +275,18 @@ class Result:
         if not run.settings.counts_cases:
             raise InputError("Power is estimated for rules under method = 'calibrated' only.")
         design = self._with_cases()
-        features, name = run.features_named(rule), str(run.outcome_named(outcome))
+        effects = self._effects(rule, outcome)
         risks, trials = np.atleast_1d(relative_risk).tolist(), whole_number("trials", trials, 1)
         runs = partial(running, jobs=jobs, client=client, progress=False)
         return estimate_power(
-            design, runs, features, name, risks, trials, whole_number("graded", graded, 0)
+            design,
+            runs,
+            effects.features,
+            effects.outcome_name,
+            effects.shape,
+            risks,
+            trials,
+            whole_number("graded", graded, 0),
         )
 
     def plot(

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from geocoloc.core import limits
 from geocoloc.core.units import Distance, distance
-from geocoloc.errors import InputError, require_choice, whole_number
+from geocoloc.errors import InputError, listing, require_choice, whole_number
 
 PATTERN_NULLS = ["uniform", "labels", "shift"]
+SHAPES = ["buffer", "plume", "nearness"]
 _PAPER_SIMULATIONS = 99
 # The first of each is the default.
 _RANDOMIZE = {
@@ -45,6 +46,7 @@ class Settings:
     keep_simulations: int = 500
     placebos: int = 99
     lag: list[int] | None = None  # The fewest and the most years from a release to a case.
+    shapes: list[str] = field(default_factory=SHAPES.copy)  # Of exposure, which findings weigh.
 
     @property
     def counts_cases(self) -> bool:
@@ -60,6 +62,7 @@ def resolve(
     simulations: int | None = None,
     seed: int | None = None,
     lag: int | Sequence[int] | None = None,
+    shapes: str | Sequence[str] | None = None,
     **others: Any,
 ) -> Settings:
     """The user's settings, checked, with the defaults that depend on the method filled in."""
@@ -95,7 +98,21 @@ def resolve(
         keep_simulations=whole_number("keep_simulations", given.keep_simulations, 0),
         placebos=placebos if given.counts_cases else 0,
         lag=None if lag is None else _lag(lag, given.find),
+        shapes=_shapes(given.shapes if shapes is None else shapes)
+        if given.counts_cases
+        else SHAPES[:1],
     )
+
+
+def _shapes(shapes: str | Sequence[str]) -> list[str]:
+    names = np.ravel(np.array(shapes, dtype=object)).tolist()
+    if not names:
+        raise InputError(
+            f"shapes is empty. Give any of {listing(SHAPES)}, or leave it out for all."
+        )
+    for name in names:
+        require_choice("A shape", name, SHAPES)
+    return [name for name in SHAPES if name in names]
 
 
 def _lag(lag: int | Sequence[int], find: str) -> list[int]:

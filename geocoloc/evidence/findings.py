@@ -1,17 +1,19 @@
-"""From significant rules to findings, in three steps: choose them, test them, describe them."""
+"""From rules to findings, in three steps: choose them, test them, describe them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.core.arrays import Ints
-from geocoloc.core.notes import note
+from geocoloc.core.arrays import Bools, Ints
+from geocoloc.core.notes import gathering, note
 from geocoloc.engine.runner import Runner
+from geocoloc.evidence.attribution import Attributor
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.choosing import choose
 from geocoloc.evidence.describing import Description, describe
 from geocoloc.evidence.grading import Tests, put_to_the_tests
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.screening import worth_a_search
 from geocoloc.evidence.search import Choice, Search
 
 
@@ -23,25 +25,58 @@ class Finding(NamedTuple):
     description: Description | None = None
 
 
-def find(runner: Runner, models: Models, rank: Ints) -> list[Finding]:
-    """The findings among the significant rules.
+def find(
+    runner: Runner, models: Models, row: Ints, significant: Bools, supported: Bools
+) -> list[Finding]:
+    """A study's findings. The tables are by outcome and candidate.
 
-    `rank` has each one's place in the table, by outcome and candidate, and −1 for other rules. An
-    outcome with no background gives only its first rule, with no grade.
+    `row` is each rule's place in the table, or −1, and `supported` says which have `min_support`.
+    An outcome with no background gives only its first significant rule, with no grade.
     """
+    if not significant.any() and not worth_a_search(models):
+        return []
+    runner.engine.forget()
     try:
-        search = Search(runner, models)
-        chosen = choose(search, rank >= 0)
+        attributor = Attributor(Search(runner, models), row >= 0)
+        chosen, tested = _chosen_and_tested(attributor, significant, supported)
         findings = [
-            Finding(chosen[number], tests, describe(search, chosen, number))
-            for number, tests in enumerate(put_to_the_tests(search, chosen))
+            Finding(chosen[number], tests, describe(attributor, chosen, number))
+            for number, tests in enumerate(tested)
         ]
-        fitted = search.outcomes if findings else []
+        fitted = attributor.search.outcomes
     except NoFit as reason:
-        note(f"The background could not be fitted, so no finding has a grade or a size: {reason}.")
+        if significant.any():
+            note(
+                "The background could not be fitted, so no finding has a grade or a size: "
+                f"{reason}."
+            )
         findings, fitted = [], []
     return findings + [
-        Finding(Choice(int(np.where(ranks >= 0, ranks, np.inf).argmin()), outcome))
-        for outcome, ranks in enumerate(rank)
-        if outcome not in fitted and (ranks >= 0).any()
+        Finding(Choice(int(np.where(own, row[outcome], np.inf).argmin()), outcome))
+        for outcome, own in enumerate(significant)
+        if outcome not in fitted and own.any()
     ]
+
+
+def _chosen_and_tested(
+    attributor: Attributor, significant: Bools, supported: Bools
+) -> tuple[list[Choice], list[Tests]]:
+    """A rule that is not significant may be a finding only if it earns a grade.
+
+    If one does not, the choice is made again, from the significant rules and those that did.
+    """
+    search = attributor.search
+    may_earn = search.engine.settings.placebos and search.family.wide_versions
+    eligible = supported if may_earn else significant
+    while True:
+        with gathering(quiet=True) as notes:
+            chosen = choose(attributor, significant, eligible)
+            tested = put_to_the_tests(attributor, chosen)
+        earned = significant.copy()
+        for choice, tests in zip(chosen, tested, strict=True):
+            earned[choice.outcome, choice.rule] |= tests.grade > 0
+        if all(earned[choice.outcome, choice.rule] for choice in chosen):
+            for text in notes:
+                note(text)
+            return chosen, tested
+        eligible = eligible & earned

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geocoloc.core.arrays import Floats
-from geocoloc.evidence.placebo_tests import KINDS, PlaceboTests, placebo_p_value
-from geocoloc.evidence.search import Choice, Search
+from geocoloc.evidence.attribution import Attributor
+from geocoloc.evidence.placebo_tests import KINDS, placebo_p_value
+from geocoloc.evidence.search import Choice
 
 GRADES = ["excess", "places", "features"]
+PROBABLE = 0.9  # What each feature needs, for a finding to name it.
 
 
 class Tests(NamedTuple):
@@ -28,13 +30,10 @@ def grade(p_background: float, p_moved: float, p_swapped: float, alpha: float) -
     return 2 if p_swapped <= alpha else 1
 
 
-def put_to_the_tests(search: Search, chosen: Sequence[Choice]) -> list[Tests]:
+def put_to_the_tests(attributor: Attributor, chosen: Sequence[Choice]) -> list[Tests]:
     """The tests of each finding."""
-    placebo_tests, tested, alpha = (
-        _placebo_tests(search),
-        list[Tests](),
-        search.engine.settings.alpha,
-    )
+    search, tested = attributor.search, list[Tests]()
+    placebo_tests, alpha = search.placebo_tests, search.engine.settings.alpha
     for number, choice in enumerate(chosen):
         score = search.score(choice, chosen[:number])
         scorers = [search.scorer(outcome, chosen[:number]) for outcome in search.outcomes]
@@ -55,9 +54,10 @@ def put_to_the_tests(search: Search, chosen: Sequence[Choice]) -> list[Tests]:
                 )
         p_values = {"p_background": float(search.reference.p_value(score))}
         p_values |= {f"p_{kind}": placebo_p_value(placebos[kind], score) for kind in KINDS}
-        tested.append(
-            Tests(min(grade(**p_values, alpha=alpha), ceiling), score, p_values, placebos)
-        )
+        earned = min(grade(**p_values, alpha=alpha), ceiling)
+        if not _probable(attributor, choice, [each for each in chosen if each != choice]):
+            earned = min(earned, GRADES.index("places"))
+        tested.append(Tests(earned, score, p_values, placebos))
     return tested
 
 
@@ -66,20 +66,23 @@ def _ceiling(tests: Tests, alpha: float) -> int:
     return grade(**{name: np.nan_to_num(p) for name, p in tests.p_values.items()}, alpha=alpha)
 
 
-def grade_alone(search: Search, choice: Choice) -> int:
+def _probable(attributor: Attributor, choice: Choice, others: Sequence[Choice]) -> bool:
+    search = attributor.search
+    features = search.engine.candidates.variant_of[search.features(choice)]
+    return bool(attributor.attribute(choice.outcome, others).features[features].min() >= PROBABLE)
+
+
+def grade_alone(attributor: Attributor, choice: Choice) -> int:
     """A rule's grade as a first finding, and no more: a test that it fails is the last."""
-    score, placebo_tests = search.score(choice, []), _placebo_tests(search)
+    search = attributor.search
+    score, members = search.score(choice, []), search.members[choice.rule]
     if not search.stands_out(score):
         return 0
     scorers = [search.scorer(outcome, []) for outcome in search.outcomes]
     for earned, kind in enumerate(KINDS):
-        highest = placebo_tests.highest(kind, scorers, search.members[choice.rule], score, "")
+        if kind == "swapped" and not _probable(attributor, choice, []):
+            return earned
+        highest = search.placebo_tests.highest(kind, scorers, members, score, "")
         if not placebo_p_value(highest, score) <= search.engine.settings.alpha:
             return earned
     return len(KINDS)
-
-
-def _placebo_tests(search: Search) -> PlaceboTests:
-    scorers = [search.scorer(outcome, []) for outcome in search.outcomes]
-    expected = [search.models.units[outcome].expected for outcome in search.outcomes]
-    return PlaceboTests(search.runner, scorers, expected)

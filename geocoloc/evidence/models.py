@@ -2,17 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import Engine
 from geocoloc.evidence.background import Background
-from geocoloc.grid.rule_exposure import ExposureTable, Quadrature
+from geocoloc.evidence.doses import Doses
+from geocoloc.evidence.exposures import Exposures
+from geocoloc.evidence.family import BUFFER, VERSIONS, Family
+from geocoloc.evidence.footprints import UnitGrid
+from geocoloc.evidence.plume_table import PlumeTable
+from geocoloc.evidence.spots import Spots
+from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.grid.tiles import points_needed
-from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.units import Units
 
 _STAND_INS = 40_000  # In all, unless that is under 8 or over 30 for each case.
@@ -26,7 +32,7 @@ class Models:
         self.engine = engine
         self._units: list[Units] = []
         self._backgrounds: dict[int, Background] = {}
-        self._exposures: dict[int, ExposureTable] = {}
+        self._exposures: dict[int, Exposures] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.engine,)
@@ -57,17 +63,39 @@ class Models:
             )
         return self._backgrounds[outcome]
 
-    def dose(self, outcome: int, rule: Sequence[int] | Ints, power: float = 1.0) -> Floats:
-        """Each unit's exposure where its people live: at the place itself, or inside the area."""
+    @cached_property
+    def family(self) -> Family:
+        return Family.of(self.engine)
+
+    def exposures(self, outcome: int) -> Exposures:
+        """Every rule's exposure, as it is scored."""
         if outcome not in self._exposures:
-            units, sources = self.units[outcome], self.engine.sources
-            points = (
-                Quadrature.of_places(units.xy)
-                if units.areas is None
-                else quadrature_in(units.areas, sources)
+            units, engine, table = self.units[outcome], self.engine, None
+            if self.family.wide_versions:
+                spots = Spots.at_middles(units, engine.spacing)
+                if units.areas is not None:
+                    points = self._doses[outcome].quadrature
+                    spots = spots.spread_out(units.areas, units, points, self.family.plumes.core)
+                table = PlumeTable(self.family, spots)
+            self._exposures[outcome] = Exposures(
+                engine, self.family, UnitGrid.of(units, engine), table
             )
-            self._exposures[outcome] = ExposureTable(
-                sources, self.engine.candidates.features, points, units.period
-            )
-        dose = self._exposures[outcome].mean([label for label in rule if label >= 0], power)
-        return dose.clip(0, 1)
+        return self._exposures[outcome]
+
+    def shape(self, outcome: int, version: int) -> ExposureShape:
+        """One of the `VERSIONS`, with a half for every feature."""
+        table = self.exposures(outcome).table
+        if table is None or version == BUFFER:
+            return BUFFERS
+        return ExposureShape(VERSIONS[version].shape, table.halves[version].astype(float))
+
+    def dose(
+        self, outcome: int, rule: Sequence[int], shape: ExposureShape = BUFFERS, power: float = 1.0
+    ) -> Floats:
+        """Each unit's exact exposure to a rule."""
+        return self._doses[outcome].of(rule, shape, power)
+
+    @cached_property
+    def _doses(self) -> list[Doses]:
+        engine = self.engine
+        return [Doses(units, engine.sources, engine.candidates.features) for units in self.units]

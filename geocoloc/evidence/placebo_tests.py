@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.notes import note
 from geocoloc.engine.candidates import (
     Candidates,
@@ -15,19 +15,23 @@ from geocoloc.engine.candidates import (
     occurring_candidates,
 )
 from geocoloc.engine.runner import Runner
-from geocoloc.engine.simulation import TIE, Engine, stream
+from geocoloc.engine.simulation import TIE, Engine, Stream, stream
 from geocoloc.errors import LimitError
+from geocoloc.evidence.family import BUFFER, Family
 from geocoloc.evidence.placebos import Moved, NoPlacebos, Swapped, require_sites
+from geocoloc.evidence.plume_table import PlumeTable
 from geocoloc.evidence.scores import Scorer
+from geocoloc.evidence.sieve import Sieve
 from geocoloc.grid.cover import cover_of
 from geocoloc.inference.monte_carlo import p_values_among
 
 KINDS = ["moved", "swapped"]
 _BATCH = 3
+_ENOUGH_FOR_A_MEDIAN = 12
 # Listing the combinations that occur costs more than carrying this many times as many.
 _WORTH_LISTING = 20
 
-Family = tuple[Candidates, Tree]
+Rules = tuple[Candidates, Tree]
 
 
 def placebo_p_value(highest: Floats, score: float) -> float:
@@ -40,7 +44,8 @@ class PlaceboTests:
 
     def __init__(self, runner: Runner, scorers: list[Scorer], expected: list[Floats]) -> None:
         self._runner, self._engine = runner, runner.engine
-        self._units = [each.grid for each in scorers], expected
+        self._units = [each.exposures.grid for each in scorers], expected
+        self._family = scorers[0].exposures.family
         self._kinds: dict[str, Moved | Swapped] = {}
 
     def highest(
@@ -59,6 +64,24 @@ class PlaceboTests:
             note(f"`p_{kind}` is empty, and earns no grade: {str(reason).rstrip('.')}.")
             return np.empty(0)
 
+    def usual_score(self, scorer: Scorer) -> float:
+        """The median of a few moved placebos' highest scores, or 0 if there can be none."""
+        count = min(self._engine.settings.placebos, _ENOUGH_FOR_A_MEDIAN)
+        try:
+            require_sites(self._engine.sources.records, np.arange(self._engine.candidates.features))
+            context = self._context("moved", [scorer], np.inf) if count else None
+            answers = list(
+                self._runner.map("Calibrating", _highest_in_batch, _batches(count), context)
+            )
+        except (NoPlacebos, LimitError):
+            return 0.0
+        return float(np.median(np.concatenate(answers))) if answers else 0.0
+
+    def _context(self, kind: str, scorers: list[Scorer], score: float) -> "_Context":
+        seed = self._engine.settings.seed
+        sieves = [Sieve(each, stream(seed, each.outcome, Stream.QUICK_PROBES)) for each in scorers]
+        return _Context(self._placebos(kind), sieves, self._family, self._rules, score)
+
     def _highest(
         self, stage: str, kind: str, scorers: list[Scorer], rule: Ints, score: float
     ) -> Floats:
@@ -70,15 +93,12 @@ class PlaceboTests:
             return np.cumsum(highest >= score * (1 - TIE))
 
         require_sites(self._engine.sources.records, rule)
-        placebos = self._placebos(kind)
-        placebos.check(rule[rule >= 0])
-        for scorer in scorers:
-            scorer.prepare()
+        self._placebos(kind).check(rule[rule >= 0])
         (highest,) = self._runner.fold(
             stage,
             _highest_in_batch,
-            [range(n, min(n + _BATCH, count)) for n in range(0, count, _BATCH)],
-            _Context(placebos, scorers, self._family, score),
+            _batches(count),
+            self._context(kind, scorers, score),
             (np.zeros(0),),
             lambda state, batch, answer: (np.append(state[0], answer),),
             until=lambda state: bool((reached(state[0]) >= fatal).any()),
@@ -94,7 +114,7 @@ class PlaceboTests:
         return self._kinds[kind]
 
     @cached_property
-    def _family(self) -> Family | None:
+    def _rules(self) -> Rules | None:
         """Every combination, for all placebos, unless far fewer occur."""
         real, size = self._engine.candidates, self._engine.settings.max_size
         if combinations(real.features, 1, size, real.variant_of) > min(
@@ -106,25 +126,42 @@ class PlaceboTests:
 
 class _Context(NamedTuple):
     placebos: Moved | Swapped
-    scorers: list[Scorer]
-    family: Family | None
+    sieves: list[Sieve]
+    family: Family
+    rules: Rules | None
     score: float
 
 
-def _with_tree(candidates: Candidates) -> Family:
+def _batches(count: int) -> list[range]:
+    return [range(n, min(n + _BATCH, count)) for n in range(0, count, _BATCH)]
+
+
+def _with_tree(candidates: Candidates) -> Rules:
     return candidates, candidates.tree(np.arange(len(candidates.parent)))
 
 
 def _highest_in_batch(engine: Engine, batch: range, context: _Context) -> Floats:
-    placebos, scorers, family, score = context
+    """Each placebo's highest score, over all its rules, shapes and outcomes."""
+    placebos, sieves, family, _, score = context
     highest = np.zeros(len(batch))
     for n, number in enumerate(batch):
         records = placebos.draw(stream(engine.settings.seed, number, placebos.key))
-        cover = cover_of(engine.sources._replace(records=records), engine.spacing)
-        if len(cover.labels):
-            real, size = engine.candidates, engine.settings.max_size
-            rules = family or _with_tree(
-                occurring_candidates(cover, real.features, size, 1, real.variant_of)
-            )
-            highest[n] = max(scorer.highest(cover, *rules, score) for scorer in scorers)
+        if family.applies[BUFFER].any():
+            highest[n] = _highest_of_buffers(engine, records, context)
+        for sieve in sieves:
+            if sieve.spots is not None:
+                table = PlumeTable(family, sieve.spots, records)
+                wide = sieve.of_plumes(table, engine.settings.max_size > 1, max(score, highest[n]))
+                highest[n] = max(highest[n], wide)
     return highest
+
+
+def _highest_of_buffers(engine: Engine, records: Records, context: _Context) -> float:
+    cover = cover_of(engine.sources._replace(records=records), engine.spacing)
+    if not len(cover.labels):
+        return 0.0
+    real, size = engine.candidates, engine.settings.max_size
+    rules = context.rules or _with_tree(
+        occurring_candidates(cover, real.features, size, 1, real.variant_of)
+    )
+    return max(sieve.of_buffers(cover, *rules, context.score) for sieve in context.sieves)

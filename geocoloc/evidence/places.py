@@ -7,13 +7,15 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geocoloc.core.arrays import Ints
 from geocoloc.engine.simulation import Engine
+from geocoloc.evidence.footprints import UnitGrid
 from geocoloc.evidence.scores import Scorer
-from geocoloc.grid.cover import Cover, joint_probability
-from geocoloc.grid.tiles import grid_indices
+from geocoloc.grid.cover import Cover, cover_of, joint_probability
+from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.grid.tiles import POINTS, grid_indices, tile_periods
 
 _LEAST_SHARE = 0.001  # Of the rule's expected cases. A place with less, and no case, is empty.
+_EDGE = 0.25  # A plume's place ends where its exposure falls to this share of the typical.
 
 
 class Places(NamedTuple):
@@ -23,11 +25,12 @@ class Places(NamedTuple):
     score_without_top: float
 
 
-def places_of(engine: Engine, scorer: Scorer, rule: Ints) -> Places:
-    """A place is a patch of exposed grid points that touch."""
-    cover, model = engine.cover, scorer.background
-    exposure = joint_probability(cover, rule[rule >= 0])
-    tiles = scorer.grid.tiles_of(cover.keys)
+def places_of(engine: Engine, scorer: Scorer, rule: RuleExposure, typical: float) -> Places:
+    """A place is a patch of exposed grid points that touch. `typical` is the rule's exposure."""
+    grid, model = scorer.exposures.grid, scorer.background
+    cover = _on_grid(rule, grid, engine.spacing, typical)
+    exposure = cover.values
+    tiles = grid.tiles_of(cover.keys)
     exposure[tiles < 0] = 0
     exposed, own = exposure > 0, np.flatnonzero(exposure.any(axis=1))
     points = grid_indices(cover.keys[own])[exposed[own]]
@@ -36,7 +39,7 @@ def places_of(engine: Engine, scorer: Scorer, rule: Ints) -> Places:
         tree.sparse_distance_matrix(tree, 1.5, output_type="coo_matrix")
     )
     observed, expected = (
-        np.bincount(place, (scorer.grid.on_points(cases)[tiles[own]] * exposure[own])[exposed[own]])
+        np.bincount(place, (grid.on_points(cases)[tiles[own]] * exposure[own])[exposed[own]])
         for cases in (model.likelihood.cases, model.mean)
     )
     corners = pd.DataFrame(points * engine.spacing).groupby(place)
@@ -47,17 +50,27 @@ def places_of(engine: Engine, scorer: Scorer, rule: Ints) -> Places:
     )
     table = table.iloc[np.argsort(expected - observed, kind="stable")]
     exposure[exposed] *= place != table.index[0]
-    count = len(cover.keys)
-    rest = Cover(
-        cover.keys,
-        cover.lookup,
-        np.arange(count + 1),
-        np.zeros(count, np.int64),
-        np.full(count, -1),
-        exposure,
-    )
     peopled = table[["observed", "expected"]].max(axis=1) >= _LEAST_SHARE * expected.sum()
     return Places(
         table[peopled].reset_index(drop=True),
-        float(scorer.of_rules(rest, np.zeros((1, 1), int))[0]),
+        float(scorer.exact(grid.exposures(cover, np.zeros((1, 1), int)))[0]),
+    )
+
+
+def _on_grid(rule: RuleExposure, grid: UnitGrid, spacing: float, typical: float) -> Cover:
+    """A cover whose one label is the rule."""
+    if rule.shape.name == "buffer":
+        cover = cover_of(rule.shapes, spacing)
+        keys, lookup, values = (
+            cover.keys,
+            cover.lookup,
+            joint_probability(cover, np.arange(rule.size)),
+        )
+    else:
+        keys, lookup, xy = grid.keys, grid.lookup, grid_indices(grid.keys).reshape(-1, 2) * spacing
+        values = rule.at(xy, tile_periods(keys).repeat(POINTS)).reshape(-1, POINTS)
+        values *= values >= _EDGE * min(typical, values.max())
+    count = len(keys)
+    return Cover(
+        keys, lookup, np.arange(count + 1), np.zeros(count, np.int64), np.full(count, -1), values
     )

@@ -16,12 +16,14 @@ from geocoloc.engine.candidates import is_combination
 from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import Engine, Selection, Stream, stream
 from geocoloc.errors import InputError, listing
+from geocoloc.evidence.attribution import Attributor
 from geocoloc.evidence.background import NoFit
 from geocoloc.evidence.grading import grade_alone
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.relative_risk import risk_alone
+from geocoloc.evidence.screening import worth_a_search
 from geocoloc.evidence.search import Choice, Search
-from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.grid.rule_exposure import ExposureShape, RuleExposure
 from geocoloc.inference.design import Design, family_of
 from geocoloc.inference.max_t import adjust, take_tally
 from geocoloc.nulls.base import Effect, FittedNull
@@ -39,6 +41,7 @@ def estimate_power(
     running: Running,
     features: list[str],
     outcome: str,
+    shape: ExposureShape,
     risks: Sequence[float],
     trials: int,
     graded: int,
@@ -47,7 +50,8 @@ def estimate_power(
 
     Trials share simulations where the null allows, but in several rounds, so that the interval
     can allow for the simulations' own error. With controls or covariates each trial has its own.
-    Grading is slow, so it is done for only the first `graded` trials that find the rule.
+    Grading is slow, so it is done for only the first `graded` trials that find the rule. A wide
+    shape can earn a grade though no buffer is significant, so as many that do not are graded too.
     """
     engine, settings = design.engine, design.engine.settings
     assert engine.cases is not None
@@ -64,8 +68,8 @@ def estimate_power(
         )
     label, null = design.outcomes.index(outcome), engine.cases.null
     test, family = int(match.argmax()) * engine.outcomes + label, engine.select(family_of(design))
-    exposure = RuleExposure.among(engine.sources, members)
-    present = cache(partial(_present_risk, Models(engine), label, members))
+    exposure = RuleExposure.among(engine.sources, members, shape)
+    present = cache(partial(_present_risk, Models(engine), label, members, shape))
     planters = [null.planter(Effect(exposure, label, risk, present)) for risk in risks]
 
     shared = null.same_for_any_cases
@@ -95,18 +99,23 @@ def estimate_power(
     quick = replace(settings, simulations=min(settings.simulations, own_simulations))
     earned = np.full((len(risks), 2), np.nan)
     for n, plant in enumerate(planters if graded and settings.placebos else []):
-        grades = [
-            _grade(
-                running,
-                engine.with_null(
-                    plant(stream(settings.seed, trial, Stream.POWER_TRIAL)),
-                    replace(quick, seed=_seed(settings, trial)),
-                ),
-                *divmod(test, engine.outcomes),
-            )
-            for trial in np.flatnonzero(found[n])[:graded].tolist()
-        ]
-        earned[n] = found[n].mean() * (np.array(grades or [0])[:, None] >= [1, 2]).mean(axis=0)
+        earned[n] = 0
+        for significant in (True,) if shape.name == "buffer" else (True, False):
+            trials_of_kind = np.flatnonzero(found[n] == significant).tolist()
+            grades = [
+                _grade(
+                    running,
+                    engine.with_null(
+                        plant(stream(settings.seed, trial, Stream.POWER_TRIAL)),
+                        replace(quick, seed=_seed(settings, trial)),
+                    ),
+                    Choice(*divmod(test, engine.outcomes)),
+                    screened=not anything[n, trial],
+                )
+                for trial in trials_of_kind[:graded]
+            ]
+            shares = (np.array(grades or [0])[:, None] >= [1, 2]).mean(axis=0)
+            earned[n] += shares * len(trials_of_kind) / trials
     low, high = np.transpose([_interval(each, rounds) for each in found])
     return pd.DataFrame(
         {
@@ -122,10 +131,10 @@ def estimate_power(
     )
 
 
-def _present_risk(models: Models, outcome: int, members: Ints) -> float:
+def _present_risk(models: Models, outcome: int, members: Ints, shape: ExposureShape) -> float:
     """The rule's risk in the real study, or 1 where that does not show it to be raised."""
     try:
-        risk = risk_alone(models.background(outcome), models.dose(outcome, members))
+        risk = risk_alone(models.background(outcome), models.dose(outcome, members.tolist(), shape))
     except NoFit:
         return 1.0
     return min(risk.relative_risk, _HIGHEST_RISK) if risk.risk_low > 1 else 1.0
@@ -135,11 +144,15 @@ def _seed(settings: Settings, number: int) -> int:
     return int(stream(settings.seed, number, Stream.POWER_ROUND).integers(2**32))
 
 
-def _grade(running: Running, study: Engine, rule: int, outcome: int) -> int:
-    """The grade that a significant rule earns in a planted study, as its first finding."""
+def _grade(running: Running, study: Engine, choice: Choice, *, screened: bool) -> int:
+    """The grade that a rule earns in a planted study, as its first finding."""
+    models = Models(study)
+    if not models.family.applies[:, choice.rule].any() or (screened and not worth_a_search(models)):
+        return 0
     try:
         with gathering(quiet=True), running(study) as runner:
-            return grade_alone(Search(runner, Models(study)), Choice(rule, outcome))
+            every_rule = np.ones((study.outcomes, len(study.candidates.members)), dtype=bool)
+            return grade_alone(Attributor(Search(runner, models), every_rule), choice)
     except NoFit:
         return 0
 

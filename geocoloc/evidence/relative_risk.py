@@ -13,6 +13,14 @@ _Z = float(ndtri(0.975))
 _FURTHEST = np.log(1e4)  # Beyond a ten-thousandfold risk, or its inverse, a bound is open.
 
 
+class TypicalRisk(NamedTuple):
+    """The risk where the excess cases live, with its 95% interval."""
+
+    typical_risk: float = np.nan
+    typical_risk_low: float = np.nan
+    typical_risk_high: float = np.nan
+
+
 class RelativeRisk(NamedTuple):
     """An estimate with its 95% interval, and the cases that would not occur without the effect."""
 
@@ -20,6 +28,16 @@ class RelativeRisk(NamedTuple):
     risk_low: float = np.nan
     risk_high: float = np.nan
     excess_cases: float = np.nan
+
+    def at(self, exposure: float) -> TypicalRisk:
+        """The risk and its interval at less than full exposure."""
+        return TypicalRisk(*(1 + (risk - 1) * exposure for risk in self[:3]))
+
+
+def typical_exposure(dose: Floats, expected: Floats) -> float:
+    """The mean exposure of the cases that an effect would add: Σex² / Σex."""
+    added = float(expected @ dose)
+    return float(expected @ dose**2) / added if added else float(dose.max())
 
 
 def with_effects(background: Background, doses: Mapping[Hashable, Floats]) -> Background:

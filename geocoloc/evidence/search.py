@@ -9,17 +9,22 @@ from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner
 from geocoloc.evidence.background import Background, NoFit
-from geocoloc.evidence.footprints import UnitGrid
+from geocoloc.evidence.family import BUFFER
 from geocoloc.evidence.models import Models
+from geocoloc.evidence.placebo_tests import PlaceboTests
 from geocoloc.evidence.relative_risk import with_effects
 from geocoloc.evidence.scores import Scorer, simulate_reference
+from geocoloc.grid.rule_exposure import ExposureShape
+
+_AT_A_TIME = 8
 
 
 class Choice(NamedTuple):
-    """A rule, by its candidate and its outcome."""
+    """A rule, by its candidate and its outcome, in one of the `VERSIONS` of shape."""
 
     rule: int
     outcome: int
+    version: int = BUFFER
 
 
 def of_outcome(choices: Sequence[Choice], outcome: int) -> list[Choice]:
@@ -31,15 +36,28 @@ class Search:
 
     def __init__(self, runner: Runner, models: Models) -> None:
         self.runner, self.models, self.engine = runner, models, runner.engine
-        self.members = self.engine.candidates.members
-        self._tree = self.engine.candidates.tree(np.arange(len(self.members)))
+        self.members, self.family = self.engine.candidates.members, models.family
+        self._versions, self._rules = self.family.entries
         plain = _scorers(runner, models)
-        self.outcomes = list(plain)
-        self.reference = simulate_reference(runner, list(plain.values()), self._tree)
-        self._scorers: dict[tuple[int, frozenset[Choice]], Scorer] = {
-            (outcome, frozenset()): scorer for outcome, scorer in plain.items()
-        }
+        self.outcomes = [each.outcome for each in plain]
+        self.reference = simulate_reference(runner, plain)
+        self.placebo_tests = PlaceboTests(
+            runner, plain, [models.units[outcome].expected for outcome in self.outcomes]
+        )
+        self._scorers = {(each.outcome, frozenset[Choice]()): each for each in plain}
         self._models: dict[frozenset[Choice], Background] = {}
+
+    def choice_at(self, entry: int, outcome: int) -> Choice:
+        return Choice(int(self._rules[entry]), outcome, int(self._versions[entry]))
+
+    def features(self, choice: Choice) -> list[int]:
+        return [int(label) for label in self.members[choice.rule] if label >= 0]
+
+    def shape(self, choice: Choice) -> ExposureShape:
+        return self.models.shape(choice.outcome, choice.version)
+
+    def dose(self, choice: Choice) -> Floats:
+        return self.models.dose(choice.outcome, self.features(choice), self.shape(choice))
 
     def model(self, choices: Sequence[Choice]) -> Background:
         """The background of one outcome with these findings in it, each the key of its dose."""
@@ -54,12 +72,12 @@ class Search:
         self.models.background(outcome)  # It says why, if there is none.
         own = of_outcome(given, outcome)
         if (key := (outcome, frozenset(own))) not in self._scorers:
-            model, grid = self.model(own), self._scorers[outcome, frozenset()].grid
+            model, plain = self.model(own), self._scorers[outcome, frozenset()]
             held = model.with_doses_held({each: model.log_risk(each) for each in own})
-            # The exposure that was scored goes in too, so that no part of it is found again.
-            rules = np.unique(np.concatenate([self._radii_of(each.rule) for each in own]))
-            background = held.with_terms(grid.exposures(self.engine.cover, self.members[rules]))
-            self._scorers[key] = Scorer(background, grid, self.engine, outcome)
+            # A finding's other shapes and radii go in too, so that no part of it is found again.
+            rules = np.concatenate([self._radii_of(each.rule) for each in own])
+            terms = plain.exposures.of(self.engine, np.flatnonzero(np.isin(self._rules, rules)))
+            self._scorers[key] = plain._replace(background=held.with_terms(terms))
         return self._scorers[key]
 
     def namesakes(self, rule: int) -> Bools:
@@ -73,30 +91,30 @@ class Search:
         rules = np.flatnonzero(self.namesakes(rule))
         return rules.compress((~np.isin(self.members[rules], self.members[rule])).sum(axis=1) <= 1)
 
-    def dose(self, choice: Choice) -> Floats:
-        return self.models.dose(choice.outcome, self.members[choice.rule])
-
     def score(self, choice: Choice, given: Sequence[Choice]) -> float:
-        return float(self.exact(self.scorer(choice.outcome, given), np.array([choice.rule]))[0])
+        """A rule's highest score in any shape."""
+        entries = np.flatnonzero(self._rules == choice.rule)
+        return float(self.exact(self.scorer(choice.outcome, given), entries).max())
 
-    def exact(self, scorer: Scorer, rules: Ints) -> Floats:
-        """The scores of a few rules."""
-        return scorer.of_rules(self.engine.cover, self.members[rules])
-
-    def estimated(self, scorer: Scorer) -> Floats:
-        """The score of every rule, to about a tenth."""
-        return scorer.estimated(
-            self.engine.cover, self._tree, self.reference.variance[scorer.outcome]
+    def exact(self, scorer: Scorer, entries: Ints) -> Floats:
+        """The scores of a few entries of the family."""
+        parts = np.array_split(entries, -(-len(entries) // _AT_A_TIME))
+        return np.concatenate(
+            [scorer.exact(scorer.exposures.of(self.engine, each)) for each in parts]
         )
 
-    def stands_out(self, scores: Floats | float) -> Bools:
+    def estimated(self, outcome: int, given: Sequence[Choice]) -> tuple[Floats, Floats]:
+        """The score of every entry, to about a tenth, and roughly its relative risk."""
+        return self.scorer(outcome, given).estimated(self.engine, self.reference.variance[outcome])
+
+    def stands_out(self, score: float) -> bool:
         """Whether the background alone seldom gives any rule such a score."""
-        return self.reference.p_value(scores) <= self.engine.settings.alpha
+        return bool(self.reference.p_value(score) <= self.engine.settings.alpha)
 
 
-def _scorers(runner: Runner, models: Models) -> dict[int, Scorer]:
-    """By outcome. One that is too rare for a background does not cost the others theirs."""
-    engine, scorers, failures = runner.engine, {}, {}
+def _scorers(runner: Runner, models: Models) -> list[Scorer]:
+    """An outcome that is too rare for a background does not cost the others theirs."""
+    engine, scorers, failures = runner.engine, [], {}
     assert engine.cases is not None
     for outcome, name in enumerate(engine.cases.null.cases.outcomes):
         try:
@@ -104,9 +122,8 @@ def _scorers(runner: Runner, models: Models) -> dict[int, Scorer]:
         except NoFit as reason:
             failures[name] = reason
         else:
-            scorers[outcome] = Scorer(
-                background, UnitGrid.of(models.units[outcome], engine), engine, outcome
-            )
+            exposures = models.exposures(outcome)
+            scorers.append(Scorer(background, exposures, outcome, engine.settings.poisson_below))
     for name, failure in failures.items():
         if not scorers:
             raise failure

@@ -19,11 +19,11 @@ from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError
 from geocoloc.export import folders
 from geocoloc.reading.files import PathLike, refuse_remote
-from geocoloc.results.evidence_tables import Evidence
+from geocoloc.results.evidence_tables import Evidence, no_evidence
 from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk", "names"]
 _LIBRARIES = [
     "geopandas",
@@ -98,6 +98,16 @@ def _versions() -> dict[str, str]:
     }
 
 
+def _of_buffers_alone(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Format 2's findings, which knew no other shape, and had no probability or typical risk."""
+    empty = no_evidence(None)._asdict()
+    for name in "findings", "alternatives":
+        like = empty[name]
+        table = tables[name].assign(exposure_shape="buffer").reindex(columns=like.columns)
+        tables = tables | {name: table.astype(like.dtypes)}
+    return empty | tables
+
+
 def read(path: PathLike) -> RunRecord:
     """Open a saved result."""
     refuse_remote(path)
@@ -124,6 +134,9 @@ def read(path: PathLike) -> RunRecord:
             if name in record["tables"]
         }
         covariates = tables.pop("covariates", None)
+        if record["format_version"] < 3:
+            record["settings"]["shapes"] = ["buffer"]
+            tables = tables and _of_buffers_alone(tables)
         layers: dict[str, Any] = {
             name: gpd.read_parquet(folder / "data" / f"{name}.parquet")
             if name in record["layers"]

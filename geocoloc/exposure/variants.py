@@ -62,6 +62,13 @@ def variants_of(instances: gpd.GeoDataFrame, label: Ints) -> Ints:
     return numbers
 
 
+def names_without_radii(instances: gpd.GeoDataFrame, variant_of: Ints) -> Texts:
+    """The name of each number that `variants_of` gives."""
+    first = np.unique(instances["feature"].to_numpy(dtype=object), return_index=True)[1]
+    names: Texts = base_names(instances)[first[np.unique(variant_of, return_index=True)[1]]]
+    return names
+
+
 def with_each_site(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The rows, with the places that share a name told apart as "plant #1", "plant #2"."""
     names = rows["feature"].to_numpy(dtype=object)

@@ -13,7 +13,7 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
-from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape, RuleExposure
 from geocoloc.results import declared
 from geocoloc.results.evidence_tables import Evidence, findings_table
 from geocoloc.results.few_cases import cases_in_support, places_with_enough
@@ -79,6 +79,13 @@ class RunRecord:
     def exposure(self, features: list[str]) -> RuleExposure:
         """The exposure to these features together."""
         return exposure_to(features, self.sources, self.settings)
+
+    def shape_at(self, row: int) -> ExposureShape:
+        """The shape that fits one row best, if it is a finding, and otherwise the buffers."""
+        if self.evidence is None or (number := self.finding_at(row)) is None:
+            return BUFFERS
+        halves = self.evidence.halves.query(f"finding == {number}")["half"].to_numpy()
+        return ExposureShape(self.findings.loc[number, "exposure_shape"], halves)
 
     @cached_property
     def atlas(self) -> Atlas:

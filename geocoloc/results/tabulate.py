@@ -13,6 +13,7 @@ from geocoloc.engine.runner import Runner
 from geocoloc.evidence.covariates import covariate_table
 from geocoloc.evidence.findings import find
 from geocoloc.evidence.models import Models
+from geocoloc.exposure.variants import names_without_radii
 from geocoloc.grid.cover import covered_points
 from geocoloc.inference import cautions, max_t, paper
 from geocoloc.inference.design import Design, family_of
@@ -118,13 +119,19 @@ def _tested(design: Design, models: Models, runner: Runner) -> RunRecord:
 def _weigh(
     design: Design, models: Models, runner: Runner, table: pd.DataFrame, row_of: Ints
 ) -> Evidence:
-    """Go on from the significant rules to the findings."""
-    if not table["significant"].any():
+    """Go on from the rules to the findings."""
+    significant, supported = (
+        np.append(column, False)[row_of.T]
+        for column in (
+            table["significant"],
+            table["exp_support"] >= design.engine.settings.min_support,
+        )
+    )
+    findings = find(runner, models, row_of.T, significant, supported)
+    if not findings:
         return no_evidence(design.sources.crs)
-    runner.engine.forget()
-    significant = np.append(table["significant"], False)[row_of]
-    findings = find(runner, models, np.where(significant, row_of, -1).T)
-    return evidence_tables(findings, table, row_of, design.sources.crs)
+    features = names_without_radii(design.sources, design.engine.candidates.variant_of)
+    return evidence_tables(findings, table, row_of, features, design.sources.crs)
 
 
 def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str, Any]:

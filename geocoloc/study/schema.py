@@ -146,6 +146,7 @@ class Test(Table):
     min_support: float | None = None
     poisson_below: float | None = None
     placebos: int | None = None
+    shapes: list[str] | str | None = None
     seed: int | None = None
     drop_early: bool | None = None
     keep_simulations: int | None = None

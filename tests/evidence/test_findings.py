@@ -26,7 +26,8 @@ def test_the_sample_has_one_finding(sample):
 def test_the_table_has_the_agreed_columns(planted):
     assert " ".join(planted.findings.columns) == (
         "antecedent consequent evidence relative_risk risk_low risk_high excess_cases p_adjusted "
-        "p_background p_moved p_swapped p_synergy places p_without_top_place alternatives"
+        "p_background p_moved p_swapped p_synergy places p_without_top_place alternatives "
+        "probability exposure_shape typical_risk typical_risk_low typical_risk_high"
     )
     nothing = study("areas", raised("A", 1), alpha=0.01)
     assert nothing.findings.empty

@@ -8,7 +8,9 @@ from geocoloc.evidence.footprints import UnitGrid
 from geocoloc.evidence.grading import grade
 from geocoloc.evidence.placebo_tests import placebo_p_value
 from geocoloc.evidence.placebos import Moved, Swapped
+from geocoloc.evidence.plume_table import PlumeTable
 from geocoloc.evidence.scores import Scorer
+from geocoloc.evidence.sieve import Sieve
 from geocoloc.grid.cover import cover_of
 from tests.evidence import scenes
 from tests.helpers import layer, planar, points, squares
@@ -79,18 +81,24 @@ def test_moved_sites_go_whole_to_places_as_crowded_and_take_the_wind_there(town_
     assert np.corrcoef(draws["x"][:, :68].ravel(), draws["wind"][:, :68].ravel())[0, 1] > 0.85
 
 
-def test_the_screen_finds_the_highest_exact_score():
+def test_the_sieve_finds_the_highest_exact_score():
     models = scenes.study("areas", scenes.drifting, placebos=0)._models
-    engine = models.engine
-    scorer = Scorer(models.background(0), UnitGrid.of(models.units[0], engine), engine, 0)
-    scorer.prepare()
-    rules, found, exact = every_candidate(6, 3), [], []
+    engine, exposures = models.engine, models.exposures(0)
+    scorer = Scorer(models.background(0), exposures, 0, 0.25)
+    sieve, rules, found, exact = Sieve(scorer, RNG(0)), every_candidate(6, 3), [], []
+    pairs = rules.members[:21]
     for seed in range(30):
-        cover = cover_of(
-            engine.sources._replace(records=Swapped(engine.sources.records).draw(RNG(seed))), 1.0
-        )
-        found.append(scorer.highest(cover, rules, rules.tree(np.arange(41))))
-        exact.append(scorer.of_rules(cover, rules.members).max())
+        records = Swapped(engine.sources.records).draw(RNG(seed))
+        cover = cover_of(engine.sources._replace(records=records), 1.0)
+        table = PlumeTable(models.family, exposures.table.spots, records)
+        found += [
+            sieve.of_buffers(cover, rules, rules.tree(np.arange(41))),
+            sieve.of_plumes(table, True),
+        ]
+        exact += [
+            scorer.exact(exposures.grid.exposures(cover, rules.members)).max(),
+            scorer.exact(table.exposures(np.full(21, 3), pairs)).max(),
+        ]
     np.testing.assert_allclose(found, exact)
 
 

@@ -1,0 +1,155 @@
+"""Which rule is it? A probability for each, as SuSiE gives for linked genetic variants.
+
+    P(rule) ∝ prior(rule) × the mean over its shapes of its likelihood, at its best θ
+
+(Wang, Sarkar, Carbonetto and Stephens 2020.) It is of one effect, given the other findings.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from geocoloc.core.arrays import Bools, Floats
+from geocoloc.evidence.alternatives import fits_in_place
+from geocoloc.evidence.relative_risk import with_effects
+from geocoloc.evidence.scores import Scorer, leading
+from geocoloc.evidence.search import Choice, Search, of_outcome
+
+CREDIBLE = 0.95
+_SHORTLIST = 32
+_RIVALS = 96
+_BY_CHANCE = 1.2  # How far apart the two medians of `_caution` often are, when the model is right.
+_LEAST_USUAL_SCORE = 3.0  # With few rules the medians are near 0, and their ratio is noise.
+
+
+class Attribution(NamedTuple):
+    """`rules` is by candidate, the likeliest first.
+
+    It has each one's `probability`, and the `version`, `fit` and `relative_risk` of its best shape.
+    """
+
+    outcome: int
+    rules: pd.DataFrame
+    features: Floats  # The probability of each, whatever its radius. See `Candidates.variant_of`.
+
+    def choice(self, among: Bools) -> Choice | None:
+        """The most probable of some rules."""
+        rules = self.rules.index[among[self.rules.index]]
+        return self.choice_of(int(rules[0])) if len(rules) else None
+
+    def choice_of(self, rule: int) -> Choice:
+        return Choice(rule, self.outcome, int(self.rules.loc[rule, "version"]))
+
+    def alternatives(self, rule: int) -> pd.DataFrame:
+        """A rule, and then the rest of the credible set, with how much worse each fits."""
+        before = self.rules["probability"].cumsum() - self.rules["probability"]
+        others = self.rules.index[before < CREDIBLE].drop(rule, errors="ignore")
+        table = self.rules.loc[[rule, *others]].reset_index()
+        return table.assign(deviance=table["fit"][0] - table["fit"]).drop(columns="fit")
+
+
+class Attributor:
+    """Weighs the rules that are `listed`, by outcome and candidate, and remembers its answers."""
+
+    def __init__(self, search: Search, listed: Bools) -> None:
+        self.search, self._listed = search, listed
+        self._known: dict[tuple[int, frozenset[Choice]], Attribution] = {}
+        self._cautions: dict[frozenset[tuple[int, int]], float] = {}
+
+    def leader(self, outcome: int, given: Sequence[Choice]) -> float:
+        """The highest exact score of any rule that is still open."""
+        scorer = self.search.scorer(outcome, given)
+        scores = self.search.estimated(outcome, given)[0]
+        entries = np.flatnonzero(np.isfinite(self._log_prior(outcome, given)))
+        if not len(entries):
+            return -1.0
+        return float(self.search.exact(scorer, entries[leading(scores[entries], _SHORTLIST)]).max())
+
+    def attribute(self, outcome: int, given: Sequence[Choice]) -> Attribution:
+        """Which rule lies behind the strongest effect that these findings leave."""
+        if (key := (outcome, frozenset(of_outcome(given, outcome)))) not in self._known:
+            prior = self._log_prior(outcome, given)
+            fit, risk, caution = self._fits(outcome, of_outcome(given, outcome), prior)
+            self._known[key] = self._tabulated(outcome, prior, fit, risk, caution)
+        return self._known[key]
+
+    def _log_prior(self, outcome: int, given: Sequence[Choice]) -> Floats:
+        """Another radius of a finding's features is its alternative, and not a separate effect."""
+        search, possible = self.search, self._listed[outcome].copy()
+        for each in of_outcome(given, outcome):
+            possible &= ~search.namesakes(each.rule)
+        return search.family.log_prior(search.engine.candidates.size, possible)
+
+    def _fits(
+        self, outcome: int, given: list[Choice], prior: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """Each entry's fit and relative risk, and what the fits are to be divided by.
+
+        Scores pick the rivals of the leading entry, which are then fitted in its place.
+        """
+        search, scorer = self.search, self.search.scorer(outcome, given)
+        scores, risk = search.estimated(outcome, given)
+        rivals = leading(scores + 2 * prior, _RIVALS)
+        rivals = rivals[np.isfinite(prior[rivals])]
+        best = rivals[:_SHORTLIST]
+        scores[best] = search.exact(scorer, best)
+        leader = best[(scores + 2 * prior)[best].argmax()]
+        choices = [search.choice_at(entry, outcome) for entry in (leader, *rivals)]
+        model = (
+            with_effects(scorer.background, {choices[0]: search.dose(choices[0])})
+            if given
+            else search.model(choices[:1])
+        )
+        caution = self._caution(scorer._replace(background=model), [*given, choices[0]])
+        fitted, risk[rivals] = search.runner.once(
+            "Alternatives",
+            lambda: fits_in_place(
+                model,
+                choices[0],
+                lambda n: search.dose(choices[n + 1]),
+                -2 * caution * prior[rivals],
+            ),
+        )
+        # The rest keep their scores, which are put on the scale of the poorer rivals' fits.
+        fit = scores - scores[leader]
+        fit += min(0, np.median((fitted - fit[rivals])[len(rivals) // 2 :]))
+        # A lowered risk is not what is sought, and counts for no more than none.
+        fit[rivals] = np.where(risk[rivals] < 1, np.minimum(fitted, -scores[leader]), fitted)
+        return fit, risk, caution
+
+    def _caution(self, scorer: Scorer, fitted: list[Choice]) -> float:
+        """How much too sure of itself the model is, as in genomic control (Devlin and Roeder 1999).
+
+        With the effects in it, moved placebos should score no higher than its own simulations.
+        """
+        if (key := frozenset(each[:2] for each in fitted)) not in self._cautions:
+            usual = max(float(np.median(self.search.reference.highest)), _LEAST_USUAL_SCORE)
+            ratio = self.search.placebo_tests.usual_score(scorer) / usual
+            self._cautions[key] = max(1.0, ratio / _BY_CHANCE)
+        return self._cautions[key]
+
+    def _tabulated(
+        self, outcome: int, prior: Floats, fit: Floats, risk: Floats, caution: float
+    ) -> Attribution:
+        (version, rule), candidates = self.search.family.entries, self.search.engine.candidates
+        probability = np.bincount(rule, softmax(prior + fit / caution / 2), len(candidates.members))
+        entries = pd.DataFrame(
+            {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
+        )
+        entries = entries[np.isfinite(prior)].sort_values("fit", ascending=False, kind="stable")
+        rules = entries.drop_duplicates("rule").set_index("rule")
+        rules = rules.assign(probability=probability[rules.index])
+        held, member = np.nonzero(candidates.members >= 0)
+        features = np.bincount(
+            candidates.variant_of[candidates.members[held, member]],
+            probability[held],
+            candidates.variant_of.max() + 1,
+        )
+        return Attribution(
+            outcome,
+            rules.sort_values("probability", ascending=False, kind="stable"),
+            features.clip(max=1),
+        )
