@@ -22,7 +22,6 @@ dependencies:
   - rtree>=1.4.1
   - scipy>=1.13
   - shapely>=2.1
-  - statsmodels>=0.14.4
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # The extra "explore"
@@ -39,6 +38,7 @@ dependencies:
   - nbformat>=5.10
   - pytest>=8.2
   - pytest-xdist>=3.5
+  - statsmodels>=0.14.4
   # The extra "lint"
   - import-linter>=2.1
   - mypy>=1.15
