@@ -38,11 +38,7 @@ def find(
     runner.engine.forget()
     try:
         attributor = Attributor(Search(runner, models), row >= 0)
-        chosen, tested = _chosen_and_tested(attributor, significant, supported)
-        findings = [
-            Finding(chosen[number], tests, describe(attributor, chosen, number))
-            for number, tests in enumerate(tested)
-        ]
+        findings = _earned(attributor, significant, supported)
         fitted = attributor.search.outcomes
     except NoFit as reason:
         if significant.any():
@@ -58,9 +54,7 @@ def find(
     ]
 
 
-def _chosen_and_tested(
-    attributor: Attributor, significant: Bools, supported: Bools
-) -> tuple[list[Choice], list[Tests]]:
+def _earned(attributor: Attributor, significant: Bools, supported: Bools) -> list[Finding]:
     """A rule that is not significant may be a finding only if it earns a grade.
 
     If one does not, the choice is made again, from the significant rules and those that did.
@@ -70,13 +64,26 @@ def _chosen_and_tested(
     eligible = supported if may_earn else significant
     while True:
         with gathering(quiet=True) as notes:
-            chosen = choose(attributor, significant, eligible)
-            tested = put_to_the_tests(attributor, chosen)
+            findings = _weighed(attributor, choose(attributor, significant, eligible))
         earned = significant.copy()
-        for choice, tests in zip(chosen, tested, strict=True):
-            earned[choice.outcome, choice.rule] |= tests.grade > 0
-        if all(earned[choice.outcome, choice.rule] for choice in chosen):
+        for choice, tests, _ in findings:
+            earned[choice.outcome, choice.rule] |= tests is not None and tests.grade > 0
+        if all(earned[choice.outcome, choice.rule] for choice, _, _ in findings):
             for text in notes:
                 note(text)
-            return chosen, tested
+            return findings
         eligible = eligible & earned
+
+
+def _weighed(attributor: Attributor, chosen: list[Choice]) -> list[Finding]:
+    """The chosen rules, tested and described. A fit that fails costs only the weakest."""
+    try:
+        return [
+            Finding(chosen[number], tests, describe(attributor, chosen, number))
+            for number, tests in enumerate(put_to_the_tests(attributor, chosen))
+        ]
+    except NoFit as reason:
+        if len(chosen) == 1:
+            raise
+        note(f"A further finding was left out, as it could not be fitted with the rest: {reason}.")
+        return _weighed(attributor, chosen[:-1])

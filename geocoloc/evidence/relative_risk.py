@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from geocoloc.core.arrays import Floats
-from geocoloc.evidence.background import Background, log_factor
+from geocoloc.evidence.background import Background, NoFit, log_factor
 
 _Z = float(ndtri(0.975))
 _FURTHEST = np.log(1e4)  # Beyond a ten-thousandfold risk, or its inverse, a bound is open.
@@ -67,9 +67,13 @@ def relative_risk(model: Background, key: Hashable) -> RelativeRisk:
 def _bound(model: Background, key: Hashable, side: int) -> float:
     """Where the root of the deviance, which is nearly straight, reaches 1.96: by false position."""
     estimate, inner, outer = model.log_risk(key), (0.0, 0.0), None
+    unbounded = 0.0 if side < 0 else np.inf
     step = min(_Z * model.log_risk_error(key), 2.0)
     for _ in range(12):
-        held = model.with_doses_held({key: estimate + side * step})
+        try:
+            held = model.with_doses_held({key: estimate + side * step})
+        except NoFit:
+            return unbounded
         root = np.sqrt(2 * max(model.support(key) - held.objective, 0))
         if abs(root - _Z) < 0.02:
             return float(np.exp(estimate + side * step * _Z / root))
@@ -77,7 +81,7 @@ def _bound(model: Background, key: Hashable, side: int) -> float:
         if outer is not None:
             step = inner[0] + (outer[0] - inner[0]) * (_Z - inner[1]) / (outer[1] - inner[1])
         elif side * (estimate + side * step) >= _FURTHEST:
-            return 0.0 if side < 0 else np.inf
+            return unbounded
         else:
             step *= min(1.02 * _Z / max(root, 1e-9), 2.5)
     return float(np.exp(estimate + side * step))
