@@ -30,6 +30,8 @@ def analyse(inputs: Inputs, settings: Settings, execution: Execution, notes: lis
     """The result of a study. `notes` is the list that the caller is gathering."""
     design = design_study(inputs, settings)
     models = Models(design.engine)
+    if settings.counts_cases:
+        _ = models.family  # `shapes` that no source can have are refused before any simulation.
     jobs, client, checkpoint, progress, restart, keep = execution
     with (
         nullcontext()
