@@ -7,12 +7,12 @@ children, by a risk that is known.
 import geopandas as gpd
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 import geocoloc as gcl
-from benchmarks.trials import QUICK, best_grade, holds, main, pairs_covering, share
+from benchmarks.trials import QUICK, best_grade, main, pairs_covering, share
 
-HOMES, CASES, CONTROLS, AREAS = 40_000, 1254, 5000, 1500
+HOMES, CASES, CONTROLS = 40_000, 1254, 5000
+SETS_OF_CASES = 10  # On each province, where there is no effect.
 
 
 class Scene:
@@ -58,37 +58,14 @@ class Scene:
         sizes = {"name": "cancer", "radius": "2 km"}
         if kind == "controls":
             null = gcl.nulls.Controls(self._points(self.rng.choice(HOMES, CONTROLS)))
-        if kind == "areas":
-            layer, null = self._areas(ill), gcl.nulls.Areas("people")
-            sizes = {"name": "cancer", "radius": "1 km", "count": "cases"}
         buffers = gcl.buffer(layer, **sizes, crs=self.plumes.crs)
-        return gcl.mine_rules(self.plumes, buffers, null=null, seed=self.seed, **QUICK, **options)
+        return gcl.mine_rules(
+            self.plumes, buffers, null=null, **QUICK | {"seed": self.seed} | options
+        )
 
     def _points(self, rows):
         xy = self.xy[rows] + self.rng.normal(0, 3, (len(rows), 2))
         return gpd.GeoDataFrame(geometry=shapely.points(xy), crs=self.homes.crs)
-
-    def _areas(self, ill):
-        """Small areas of about equal population, none of which crosses a town's edge."""
-        people = np.bincount(self.town, minlength=len(self.towns))
-        area, polygons = np.empty(HOMES, int), []
-        for town in np.flatnonzero(people):
-            rows, outline = np.flatnonzero(self.town == town), self.towns.geometry.iloc[town]
-            seeds = self.xy[
-                self.rng.choice(rows, max(1, len(rows) * AREAS // HOMES), replace=False)
-            ]
-            cells = [outline]
-            if len(seeds) > 1:
-                cells = shapely.voronoi_polygons(
-                    shapely.multipoints(seeds), extend_to=outline, ordered=True
-                ).geoms
-            area[rows] = len(polygons) + KDTree(seeds).query(self.xy[rows])[1]
-            polygons += list(shapely.intersection(list(cells), outline))
-        columns = {
-            "people": np.bincount(area),
-            "cases": np.bincount(area[ill], minlength=len(polygons)),
-        }
-        return gpd.GeoDataFrame(columns, geometry=polygons, crs=self.homes.crs)
 
 
 def drift(seeds):
@@ -104,45 +81,17 @@ def drift(seeds):
         )
 
 
-def planted(seeds):
-    """A fourfold pair"""
-    grades = {"points": [], "controls": []}
+def nothing(seeds):
+    """No effect at all"""
+    results = {"points": [], "controls": []}
     for scene in map(Scene, seeds):
-        for kind, found in grades.items():
-            result = scene.study(kind, scene.raised(scene.pair, 4))
-            found.append(best_grade(result) if holds(result, scene.pair) else "missed")
-    for kind, found in grades.items():
-        print(
-            f"  {kind}: places or better in "
-            f"{share([each in ('places', 'features') for each in found])}"
-        )
-        print(f"    features in {share([each == 'features' for each in found])}")
-
-
-def sizes(seeds):
-    """A threefold pair on top of that drift, with 4,000 cases"""
-    covered, estimates, held, one = (
-        {kind: [] for kind in ("areas", "points", "controls")} for _ in range(4)
-    )
-    for scene in map(Scene, seeds):
-        for kind in covered:
-            result = scene.study(
-                kind, scene.drift() * scene.raised(scene.pair, 3), 4000, placebos=0
-            )
-            risk = result.relative_risk(scene.pair)
-            covered[kind].append(risk["risk_low"] <= 3 <= risk["risk_high"])
-            estimates[kind].append(risk["relative_risk"])
-            held[kind].append(holds(result, scene.pair))
-            one[kind].append(len(result.findings) == 1)
-    for kind in covered:
-        print(
-            f"  {kind}: the interval covers 3 in {share(covered[kind])}; median "
-            f"{np.median(estimates[kind]):.2f}"
-        )
-        print(
-            f"    one finding in {share(one[kind])}; the alternatives hold the pair in "
-            f"{share(held[kind])}"
-        )
+        for kind, found in results.items():
+            for _ in range(SETS_OF_CASES):
+                result = scene.study(kind, np.ones(HOMES), seed=int(scene.rng.integers(2**32)))
+                found.append([result.rules["significant"].any(), len(result.findings) > 0])
+    for kind, found in [*results.items(), ("both", results["points"] + results["controls"])]:
+        rule, finding = np.transpose(found)
+        print(f"  {kind}: a significant rule in {share(rule)}; a finding in {share(finding)}")
 
 
 def synergy(seeds):
@@ -223,9 +172,8 @@ if __name__ == "__main__":
     main(
         __doc__,
         {
+            "nothing": (nothing, 20),
             "drift": (drift, 60),
-            "planted": (planted, 60),
-            "sizes": (sizes, 150),
             "synergy": (synergy, 50),
             "confounder": (confounder, 200),
         },

@@ -36,7 +36,7 @@ def homes():
 
 @cache
 def inventory():
-    """Each release with its radius and the number of its site, and the sites' places."""
+    """Each release with its amount and the number of its site, and the sites' places."""
     releases = gcl.read_layer(DATA / "new_york/releases.csv")
     plumes = gcl.buffer(
         releases, feature="chemical", amount="air", unit_column="unit", min_sites=12, crs=CRS
@@ -44,7 +44,7 @@ def inventory():
     sites, site = np.unique(
         shapely.get_coordinates(shapely.from_wkb(plumes["source_wkb"])), axis=0, return_inverse=True
     )
-    return plumes[["feature", "radius"]].assign(site=site.ravel()).reset_index(drop=True), sites
+    return plumes[["feature", "amount"]].assign(site=site.ravel()).reset_index(drop=True), sites
 
 
 def plumes_at(sites):
@@ -52,7 +52,7 @@ def plumes_at(sites):
     releases = inventory()[0]
     layer = gpd.GeoDataFrame(releases, geometry=shapely.points(sites[releases["site"]]), crs=CRS)
     inside = np.unique(tracts().sindex.query(layer.geometry, "dwithin", distance=5000)[0])
-    return gcl.buffer(layer.iloc[inside], feature="feature", radius_column="radius", crs=CRS)
+    return gcl.buffer(layer.iloc[inside], feature="feature", amount="amount", unit="kg", crs=CRS)
 
 
 @cache
@@ -153,20 +153,6 @@ def planted_study(cancer, pairs, risk, rng, seed, **options):
     return study(plumes, cancer, seed, extra, **options)
 
 
-def planted(seeds):
-    """A twofold risk for a pair that covers 1 to 3% of the people, on each cancer in turn"""
-    pairs, grades = exposure()[2], []
-    for seed in seeds:
-        rng = np.random.default_rng([7, seed])
-        pair = pairs[rng.integers(len(pairs))]
-        result = planted_study(CANCERS[seed % 6], [pair], 2, rng, seed)
-        # A grade counts only if it went to the planted pair, or to a rule that stands for it.
-        grades.append(best_grade(result) if holds(result, pair) else "missed")
-    print(f"  places or better in {share([grade in ('places', 'features') for grade in grades])}")
-    print(f"  features in {share([grade == 'features' for grade in grades])}")
-    print(f"  the first finding was not the pair, nor fitted like it, in {grades.count('missed')}")
-
-
 def separate(seeds):
     """Threefold risks on the counts of bladder cancer and of non-Hodgkin lymphoma"""
     _, present, pairs = exposure()
@@ -190,7 +176,6 @@ if __name__ == "__main__":
         {
             "invented": (invented, 30),
             "swapped": (swapped, 20),
-            "planted": (planted, 96),
             "separate": (separate, 50),
         },
     )

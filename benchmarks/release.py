@@ -1,4 +1,4 @@
-"""Speed and memory beside release 1.0.0: python -m benchmarks.release [PART ...]
+"""Speed and memory beside release 1.1.0: python -m benchmarks.release [PART ...]
 
 The release is installed from this repository's history, and the two sides take turns. Linux only.
 """
@@ -24,7 +24,7 @@ from benchmarks.speed import POINTS_ONLY
 from geocoloc.synthetic.landscape import ripples
 
 ROOT = Path(__file__).parent.parent.absolute()
-RELEASE = "75bc81739a5a9ed1250990af803f88302c04b81d"
+RELEASE = "e272458df39fc95feaaa7505099f40cbb99321a5"
 WORK = Path(tempfile.gettempdir(), "geocoloc-benchmarks")  # Kept, with its compiled kernels.
 WARM_RUNS = """
 import sys, time, geocoloc
@@ -37,12 +37,12 @@ for _ in range({repeats} + 1):
 
 @cache
 def released():
-    if not (WORK / "release").exists():
-        install = ["install", "--quiet", "--no-deps", "--target", WORK / "release"]
+    if not (WORK / RELEASE).exists():
+        install = ["install", "--quiet", "--no-deps", "--target", WORK / RELEASE]
         subprocess.run(
             [sys.executable, "-m", "pip", *install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True
         )
-    return WORK / "release"
+    return WORK / RELEASE
 
 
 def python(side, *arguments, **options):
@@ -128,22 +128,48 @@ def make_country(folder, times):
     study.write_text(text[: text.index("[cases]")] + by_area + text[text.index("[test]") :])
 
 
+def side_by_side(title, study, changes, repeats):
+    then, now = warm([(side, study, changes) for side in (released(), ROOT)], repeats)
+    print(f"{title}: {then:.2f} s then, {now:.2f} s now, {now / then:.2f} times", flush=True)
+
+
 def plain():
     for method in ("calibrated", "paper"):
-        changes = POINTS_ONLY | {"method": method}
-        then, now = warm([(side, made("no effect"), changes) for side in (released(), ROOT)])
-        print(
-            f"The plain test, {method}: {then:.2f} s then, {now:.2f} s now, {then / now:.2f} "
-            "times as fast"
-        )
+        side_by_side(f"No effect, {method}", made("no effect"), POINTS_ONLY | {"method": method}, 6)
 
 
 def graded():
-    nothing, found = warm([(ROOT, made(name), POINTS_ONLY) for name in ("no effect", "planted")], 2)
-    print(
-        f"Nothing significant {nothing:.2f} s; 198 placebos {found:.2f} s, {found / nothing:.1f} "
-        "times"
-    )
+    side_by_side("The sample, with 198 placebos", ROOT / "sample_data/province/study.toml", {}, 2)
+
+
+def matched():
+    """Sets of a case and two controls from anywhere, beside the same people with no sets."""
+    rng, options = np.random.default_rng(0), {"spacing": 1, "simulations": 39, "placebos": 0}
+    sites, xy = rng.uniform(3, 57, (20, 2)), rng.uniform(0, 60, (100_000, 2))
+    ill = xy[4 * rng.random(len(xy)) < 1 + 3 * (KDTree(sites).query(xy)[0] < 5)]
+
+    def layer(places, each=1):
+        return gpd.GeoDataFrame(
+            {"set": np.arange(len(places)) // each}, geometry=shapely.points(places)
+        )
+
+    def seconds(sets, strata):
+        start = time.process_time()
+        gcl.mine_rules(
+            gcl.buffer(layer(sites), name="A", radius=5, decay="none", crs="planar"),
+            gcl.buffer(layer(ill[:sets]), name="ill", radius=0.5, crs="planar"),
+            null=gcl.nulls.Controls(layer(xy[-2 * sets :], 2), strata=strata),
+            seed=1,
+            progress=False,
+            **options,
+        )
+        return time.process_time() - start
+
+    seconds(400, "set")
+    for sets in (400, 800, 3200):
+        print(
+            f"{sets} sets: {seconds(sets, 'set'):.2f} s, and {seconds(sets, None):.2f} s unmatched"
+        )
 
 
 def new_york():
@@ -179,7 +205,9 @@ def boundaries():
 
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
-    parts = {each.__name__: each for each in (plain, graded, new_york, country, boundaries)}
+    parts = {
+        each.__name__: each for each in (plain, graded, matched, new_york, country, boundaries)
+    }
     if sys.argv[1:2] == ["--make"]:
         make(sys.argv[2])
     else:
