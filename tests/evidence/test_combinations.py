@@ -101,6 +101,21 @@ def test_a_later_failure_never_costs_a_finding(monkeypatch):
     assert "no further finding was sought" in " ".join(result.notes)
 
 
+def test_a_failure_with_two_findings_in_the_model_costs_only_the_weaker(monkeypatch):
+    with_doses = Background.with_doses
+
+    def fail_with_two(self, doses):
+        if len(doses) > 1:
+            raise NoFit("its estimates did not settle")
+        return with_doses(self, doses)
+
+    monkeypatch.setattr(Background, "with_doses", fail_with_two)
+    cases = counts(RNG(0), 6000, lambda xy: raised("A", 5)(xy) * raised("C", 3)(xy))
+    findings = mine(scenes.SOURCES, cases, AREAS).findings
+    assert findings["antecedent"].tolist() == ["A"]
+    assert_near(findings.iloc[0], 5)
+
+
 def test_cases_piled_on_the_sources_themselves_are_graded_and_measured():
     """As assaults at schools are: nearly all lie at a school's address, where no control does."""
     rng = RNG(0)
@@ -266,6 +281,36 @@ def test_bands_among_controls_expect_what_the_controls_do(count):
         assert np.log(band["ratio_high"] / band["ratio_low"]) == pytest.approx(
             3.92 * error, rel=0.07
         )
+
+
+def test_one_large_set_among_pairs_hardly_moves_a_covariate():
+    rng = RNG(1)
+    cases, controls = (
+        anyone(rng, 216, z=rng.normal(mean, 1, 216), pair=[*range(200), *[None] * 16])
+        for mean in (0.7, 0)
+    )
+    fifteen, sixteen = (
+        mine(
+            circles([[30, 30]], 5),
+            planar(cases[:rows], name="ill", radius=0.5),
+            gcl.nulls.Controls(controls[:rows], strata="pair", covariates=["z"]),
+        ).covariates.iloc[0]
+        for rows in (215, 216)
+    )
+    for column in "estimate", "background_estimate":
+        assert sixteen[column] == pytest.approx(fifteen[column], abs=0.04)
+    assert sixteen["estimate"] == pytest.approx(0.7, abs=3.3 * sixteen["std_error"])
+
+
+def test_the_factor_of_scattered_sets_does_not_grow_with_their_number():
+    def entries(sets):
+        rng = RNG(0)
+        null = gcl.nulls.Controls(anyone(rng, 2 * sets, set=np.arange(2 * sets) // 2), strata="set")
+        models = mine(circles([[30, 30]], 5), ill(sites(rng, sets), set=range(sets)), null)._models
+        return len(models.background(0).curvature.factor.below)
+
+    assert entries(800) < 60_000
+    assert entries(3200) < 1.5 * entries(800)
 
 
 def test_each_risk_is_given_the_other_findings():

@@ -7,7 +7,7 @@ from scipy import stats
 
 import geocoloc as gcl
 from tests.evidence import scenes
-from tests.evidence.scenes import drifting, raised, study
+from tests.evidence.scenes import assert_near, drifting, raised, study
 from tests.helpers import planar, points, refused, squares
 
 
@@ -19,7 +19,7 @@ def planted():
 def test_the_sample_has_one_finding(sample):
     (finding,) = sample.findings.to_dict("records")
     assert (finding["antecedent"], finding["evidence"]) == ("benzene + toluene", "features")
-    assert finding["risk_low"] < 6 < finding["risk_high"]
+    assert_near(finding, 6)
     assert sample.summary().startswith("1 finding, tied to the features named.")
 
 
@@ -36,13 +36,11 @@ def test_the_table_has_the_agreed_columns(planted):
 
 @pytest.mark.parametrize("kind", scenes.NULLS)
 def test_a_planted_pair_is_graded_and_measured_under_every_null(kind, tmp_path):
-    finding = study(kind, raised("AB", 6), folder=tmp_path).findings.iloc[0]
+    finding = study(kind, raised("AB", 6), count=5000, folder=tmp_path, placebos=19).findings.iloc[
+        0
+    ]
     assert (finding["antecedent"], finding["evidence"]) == ("A + B", "features")
-    # Twice the interval, about 3.9 standard errors each way, holds the truth and not 1.
-    low, high = (
-        finding[bound] ** 2 / finding["relative_risk"] for bound in ("risk_low", "risk_high")
-    )
-    assert 1 < low < 6 < high
+    assert_near(finding, 6)
     assert finding["p_synergy"] < 0.05
     assert finding["p_without_top_place"] <= 0.05
 
@@ -57,8 +55,12 @@ def test_drift_is_significant_but_seldom_earns_a_grade():
 
 
 def test_two_effects_give_two_findings_whose_grades_never_rise():
-    findings = study("areas", lambda xy: raised("AB", 7)(xy) * raised("CD", 5)(xy)).findings
+    findings = study(
+        "areas", lambda xy: raised("AB", 7)(xy) * raised("CD", 5)(xy), count=6000
+    ).findings
     assert sorted(findings["antecedent"]) == ["A + B", "C + D"]
+    for rule, risk in ("A + B", 7), ("C + D", 5):
+        assert_near(findings.set_index("antecedent").loc[rule], risk)
     assert findings["evidence"].map(["excess", "places", "features"].index).is_monotonic_decreasing
 
 
@@ -89,6 +91,7 @@ def test_an_outcome_too_rare_for_a_background_does_not_cost_the_others_their_gra
         ["ill", "features"],
         ["rare", "excess"],
     ]
+    assert result.findings["antecedent"][0] == "A + B"
     assert "could not be fitted for 'rare'" in " ".join(result.notes)
 
 
@@ -141,6 +144,7 @@ def test_a_twin_feature_is_an_alternative_and_the_smallest_rule_leads():
 def test_a_finding_that_rests_on_one_place():
     site = scenes.SITES[scenes.SITE[scenes.FEATURE == "E"]][0]
     result = study("areas", lambda xy: 1 + 9 * np.clip(1 - np.hypot(*(xy - site).T) / 4, 0, 1))
+    assert "E" in result.findings["antecedent"][0]
     assert result.findings["p_without_top_place"][0] > 0.05
     assert result._run.evidence.places.geometry[0].contains(points([site]).geometry[0])
 

@@ -9,6 +9,7 @@ import shapely
 import geocoloc as gcl
 from geocoloc.reading.dates import years_in
 from tests import twin
+from tests.evidence.scenes import assert_near
 from tests.helpers import CORNER, UTM, layer, noted, planar, points, refused, squares, write_raster
 
 QUICK = {"seed": 1, "simulations": 99, "placebos": 0, "progress": False}
@@ -156,14 +157,16 @@ def test_risk_grades_bands_and_power_follow_the_years(tmp_path, kind):
     xy, year = rng.uniform(0, 40, (30_000, 2)), rng.integers(2005, 2008, 30_000)
     away = np.linalg.norm(xy[:, None] - sites[:12], axis=2)
     exposed = ((away < 2.5) & (year[:, None] - 5 == ran[:12])).any(axis=1)
-    ill = rng.random(len(xy)) < 0.03 * (1 + 3 * exposed)
+    ill = rng.random(len(xy)) < 0.06 * (1 + 3 * exposed)
     people, options = points(xy, year=year), {"name": "x", "radius": 0.5, "year": "year"}
     null, cases = (
         gcl.nulls.Region(layer([shapely.box(0, 0, 40, 40)])),
         planar(people[ill], **options),
     )
     if kind == "controls":
-        null = gcl.nulls.Controls(people[~ill][:4000], year="year")
+        null = gcl.nulls.Controls(
+            points(rng.uniform(0, 40, (9000, 2)), year=year[:9000]), year="year"
+        )
     elif kind == "areas":
         cell = (year - 2005) * 400 + (xy // 2) @ [20, 1]
         areas = pd.concat([squares(20, 2, year=[t] * 400) for t in (2005, 2006, 2007)])
@@ -174,7 +177,7 @@ def test_risk_grades_bands_and_power_follow_the_years(tmp_path, kind):
     )
     first = result.findings.iloc[0]
     assert (first["antecedent"], first["evidence"]) == ("A", "features")
-    assert first["risk_low"] < 4 < first["risk_high"]
+    assert_near(first, 4)
     if kind == "region":
         assert result.distance_bands("A", [2.5])["observed"].iloc[0] == (ill & exposed).sum()
         by_source = result.contributors("A")["observed"].sum()
