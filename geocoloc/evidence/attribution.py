@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from geocoloc.core.arrays import Bools, Floats
 from geocoloc.evidence.alternatives import fits_in_place
+from geocoloc.evidence.family import BUFFER
 from geocoloc.evidence.relative_risk import with_effects
 from geocoloc.evidence.scores import Scorer, leading
 from geocoloc.evidence.search import Choice, Search, of_outcome
@@ -21,6 +22,9 @@ from geocoloc.evidence.search import Choice, Search, of_outcome
 CREDIBLE = 0.95
 _SHORTLIST = 32
 _RIVALS = 96
+# What nearness must gain, in twice the log-likelihood, to replace a radius that the user chose. The
+# two often fit alike, and yet their risks at full exposure are far apart.
+_TRUST_IN_A_RADIUS = 8.0
 _BY_CHANCE = 1.2  # How far apart the two medians of `_caution` often are, when the model is right.
 _LEAST_USUAL_SCORE = 3.0  # With few rules the medians are near 0, and their ratio is noise.
 
@@ -134,12 +138,18 @@ class Attributor:
     def _tabulated(
         self, outcome: int, prior: Floats, fit: Floats, risk: Floats, caution: float
     ) -> Attribution:
-        (version, rule), candidates = self.search.family.entries, self.search.engine.candidates
+        family, candidates = self.search.family, self.search.engine.candidates
+        version, rule = family.entries
         probability = np.bincount(rule, softmax(prior + fit / caution / 2), len(candidates.members))
         entries = pd.DataFrame(
             {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
         )
-        entries = entries[np.isfinite(prior)].sort_values("fit", ascending=False, kind="stable")
+        by_radius = ~np.append(family.plumes.has_concentration, True)[candidates.members].all(
+            axis=1
+        )
+        merit = fit + _TRUST_IN_A_RADIUS * (by_radius[rule] & (version == BUFFER))
+        order = np.argsort(-merit, kind="stable")
+        entries = entries.iloc[order[np.isfinite(prior[order])]]
         rules = entries.drop_duplicates("rule").set_index("rule")
         rules = rules.assign(probability=probability[rules.index])
         held, member = np.nonzero(candidates.members >= 0)

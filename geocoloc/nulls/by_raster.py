@@ -37,7 +37,7 @@ class PopulationRaster(base.Null):
     Parameters
     ----------
     path
-        A one-band GeoTIFF of people per cell.
+        A one-band raster of people per cell.
     region
         Polygons, which clip the raster: use them where it covers more than the cases' registry
         does. A cell on the border keeps the share of its people that is inside.
