@@ -23,6 +23,7 @@ import shapely
 from geocoloc.core import limits
 from geocoloc.core.arrays import Geometries, Texts
 from geocoloc.core.crs import WGS84, parse_crs
+from geocoloc.core.databases import sqlite_uri
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError
 from geocoloc.reading.files import companions, local_file, pick_layer
@@ -133,7 +134,7 @@ def _read_with_dbase(
 def read_geopackage(file: Path, layer: str | None) -> pd.DataFrame:
     """Read one layer of a GeoPackage."""
     with _parsing(file, b"SQLite format 3\0"), _plain_path(file) as path:
-        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
+        with closing(sqlite3.connect(sqlite_uri(path, "immutable=1"), uri=True)) as database:
             links = database.execute(
                 "SELECT 1 FROM sqlite_master WHERE sql LIKE '%virtual%table%using%virtual%'"
             ).fetchall()
