@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import geopandas as gpd
 import numpy as np
 
-from geocoloc.core.arrays import Bools, Floats, Ints, Texts
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.errors import listing
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.nulls.adjustment import Adjustment
@@ -17,7 +17,7 @@ from geocoloc.nulls.units import Units
 from geocoloc.reading.grain import Measures, surplus_rows
 from geocoloc.reading.origin import note_rows
 from geocoloc.reading.repeats import people_by_part
-from geocoloc.reading.roles import Strata, column_names, read_people, read_strata
+from geocoloc.reading.roles import Strata, column_names, read_people
 
 
 class Effect(NamedTuple):
@@ -104,11 +104,6 @@ def populations(areas: gpd.GeoDataFrame, column: str) -> tuple[gpd.GeoDataFrame,
         areas, np.isnan(people), "counted nobody in", "with an unknown or negative population"
     )
     return areas, people_by_part(areas, np.nan_to_num(people))
-
-
-def stratum_names(layer: gpd.GeoDataFrame, strata: Strata) -> Texts:
-    """Each row's stratum, as text. Rows without one form a stratum of their own."""
-    return read_strata(layer, strata)
 
 
 def conditions(strata: Strata, covariates: list[str]) -> str:

@@ -20,7 +20,7 @@ from geocoloc.nulls.units import Units
 from geocoloc.nulls.weighted_sampling import WeightedSampler
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.roles import Strata
+from geocoloc.reading.roles import Strata, read_strata
 
 
 class Areas(base.Null):
@@ -78,7 +78,7 @@ class _Multinomial(base.FittedNull):
         self.cases, self.people = cases, people
         self.observed = cases.count
         keys = pd.DataFrame(
-            {"outcome": cases.outcome, "stratum": base.stratum_names(cases.attributes, strata)}
+            {"outcome": cases.outcome, "stratum": read_strata(cases.attributes, strata)}
         )
         self.strata = (
             keys.groupby(["outcome", "stratum", cases.year], sort=False).ngroup().to_numpy()

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.errors import InputError
+from geocoloc.errors import InputError, listing
 from geocoloc.exposure.columns import YEAR
 from geocoloc.exposure.lags import PERIODS
 from geocoloc.nulls import base, control_rows
@@ -23,7 +23,7 @@ from geocoloc.reading.alignment import project
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
 from geocoloc.reading.origin import leave_out, name_of, note_rows
-from geocoloc.reading.roles import Strata
+from geocoloc.reading.roles import Strata, column_names, read_strata
 
 _LARGEST_SHUFFLED = 100_000
 
@@ -109,18 +109,21 @@ class _Relabelled(base.FittedNull):
         covariates: pd.DataFrame | None,
     ) -> None:
         self.cases, self.observed = cases, cases.xy
-        of_case, of_control = (
-            base.stratum_names(layer, strata) for layer in (cases.attributes, controls)
-        )
+        of_case, of_control = (read_strata(layer, strata) for layer in (cases.attributes, controls))
+        shared = column_names(strata, "strata")
         if YEAR in controls:
             of_case = of_case + np.char.mod(" in %d", cases.year).astype(object)
             of_control = of_control + np.char.mod(" in %d", controls[YEAR]).astype(object)
-            strata = "year" if strata is None else f"{strata} and year"
+            shared.append("year")
         row = np.repeat(np.arange(len(controls)), count)
         unmatched = ~pd.Series(of_case).isin(set(of_control[row])).to_numpy()
         if unmatched.all():
-            raise InputError(f"No control has the {strata!r} of any case. Check `strata` in both.")
-        note_rows(cases.layer, unmatched, "could not move", f"whose {strata!r} has no control")
+            raise InputError(
+                f"No control has the {listing(shared)} of any case. Check `strata` in both."
+            )
+        note_rows(
+            cases.layer, unmatched, "could not move", f"whose {listing(shared)} has no control"
+        )
 
         keys = pd.DataFrame({"outcome": cases.outcome, "stratum": of_case})
         self.strata = keys.groupby(["outcome", "stratum"], sort=False).ngroup().to_numpy()

@@ -28,7 +28,7 @@ from geocoloc.reading.covariates import covariate_names, incomplete, read_covari
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.regions import dissolved, polygon_layer
-from geocoloc.reading.roles import Strata
+from geocoloc.reading.roles import Strata, read_strata
 
 
 class _InPolygons(FromPopulation):
@@ -215,7 +215,7 @@ class Population(base.Null):
         areas, people = base.populations(project(self._areas, cases.layer.crs), self._population)
         polygons = geometry_of(areas)
         if self._urban is None:
-            strata = pd.factorize(base.stratum_names(areas, self._strata))[0]
+            strata = pd.factorize(read_strata(areas, self._strata))[0]
         else:
             urban = flags(areas, find_column(areas, self._urban, "urban"))
             note_rows(areas, np.isnan(urban), "took as rural", f"with no {self._urban!r}")
