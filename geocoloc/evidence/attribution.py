@@ -144,9 +144,8 @@ class Attributor:
         entries = pd.DataFrame(
             {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
         )
-        by_radius = ~np.append(family.plumes.has_concentration, True)[candidates.members].all(
-            axis=1
-        )
+        without_amounts = np.append(~family.plumes.has_concentration, False)
+        by_radius = without_amounts[candidates.members].sum(axis=1) > 0
         merit = fit + _TRUST_IN_A_RADIUS * (by_radius[rule] & (version == BUFFER))
         order = np.argsort(-merit, kind="stable")
         entries = entries.iloc[order[np.isfinite(prior[order])]]
