@@ -13,11 +13,14 @@ from geocoloc.errors import listing
 from geocoloc.grid.rule_exposure import RuleExposure
 from geocoloc.nulls.adjustment import Adjustment
 from geocoloc.nulls.cases import Cases
+from geocoloc.nulls.people import PLACES, People
 from geocoloc.nulls.units import Units
 from geocoloc.reading.grain import Measures, surplus_rows
 from geocoloc.reading.origin import note_rows
 from geocoloc.reading.repeats import people_by_part
 from geocoloc.reading.roles import Strata, column_names, read_people
+
+_FEWEST_DRAWS, _MOST_DRAWS = 8, 100
 
 
 class Effect(NamedTuple):
@@ -46,11 +49,27 @@ class FittedNull(ABC):
     observed: Floats
     strata: Ints  # Of each row of `cases`. A draw keeps the number of each outcome in each.
     adjustments: Sequence[Adjustment] = ()  # For each outcome, if there are covariates.
+    kind = "function"  # What it draws from, unless that is a "population" or "controls".
 
     @property
     def same_for_any_cases(self) -> bool:
         """Whether the draws depend on the real cases only through the number in each stratum."""
         return not self.adjustments
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is known to take nothing from the cases but their total."""
+        if self.kind != "population" or self.adjustments:
+            return False
+        return not (np.ptp(self.strata) or self.cases.outcome.any() or self.cases.period.any())
+
+    def people_at_risk(self, outcome: int) -> People:
+        """Those of one outcome."""
+        rows = self.cases.by_outcome[outcome]
+        draws = np.clip(PLACES // len(self.cases), _FEWEST_DRAWS, _MOST_DRAWS)
+        return People.unadjusted(
+            np.vstack([self.draw(np.random.default_rng(n))[rows] for n in range(draws)])
+        )
 
     def could_produce(self, cases: Cases) -> Bools:
         """Whether this null could have given each row. No other may count: see `Cases.without`."""

@@ -14,6 +14,7 @@ from geocoloc.nulls.adjustment import AreaAdjustment
 from geocoloc.nulls.area_counts import counts_and_people
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.likelihoods import Poisson
+from geocoloc.nulls.people import People
 from geocoloc.nulls.quadrature import quadrature_in
 from geocoloc.nulls.regression import shared_out
 from geocoloc.nulls.units import Units
@@ -72,10 +73,13 @@ class Areas(base.Null):
 
 
 class _Multinomial(base.FittedNull):
+    kind = "population"
+
     def __init__(
         self, cases: Cases, people: Floats, strata: Strata, covariates: pd.DataFrame | None
     ) -> None:
         self.cases, self.people = cases, people
+        self._unadjusted = people
         self.observed = cases.count
         keys = pd.DataFrame(
             {"outcome": cases.outcome, "stratum": read_strata(cases.attributes, strata)}
@@ -102,6 +106,20 @@ class _Multinomial(base.FittedNull):
             ]
             self.people = np.concatenate([each.expected for each in self.adjustments])
         self.weighted = WeightedSampler(self.people, self.strata)
+
+    def people_at_risk(self, outcome: int) -> People:
+        rows = self.cases.by_outcome[outcome]
+        areas, weight = geometry_of(self.cases.layer)[rows], self._unadjusted[rows]
+        terms = self.adjustments[outcome].design if self.adjustments else np.empty((len(areas), 0))
+        kept = weight > 0
+        return People(
+            shapely.get_coordinates(shapely.centroid(areas[kept])),
+            weight[kept] / weight.sum(),
+            np.unique(self.strata[rows][kept], return_inverse=True)[1],
+            terms[kept],
+            areas[kept],
+            self.observed[rows][kept],
+        )
 
     def _counts(self, areas: Ints) -> Floats:
         counts: Floats = self.scale * np.bincount(areas, minlength=len(self.scale))

@@ -16,8 +16,9 @@ from geocoloc.nulls.adjustment import PersonAdjustment
 from geocoloc.nulls.cases import Cases, slices_of
 from geocoloc.nulls.evenness import dealt, spatial_order
 from geocoloc.nulls.likelihoods import family_for
+from geocoloc.nulls.people import People
 from geocoloc.nulls.recruiting import Members, Recruiter
-from geocoloc.nulls.regression import fit_plainly
+from geocoloc.nulls.regression import fit_plainly, shared_out
 from geocoloc.nulls.units import Units
 from geocoloc.reading.alignment import project
 from geocoloc.reading.covariates import covariate_names, incomplete, read_covariates
@@ -100,6 +101,8 @@ class _Relabelled(base.FittedNull):
     `person` gives each member's row of `xy`, and `slots` are the members who are cases.
     """
 
+    kind = "controls"
+
     def __init__(
         self,
         cases: Cases,
@@ -152,6 +155,14 @@ class _Relabelled(base.FittedNull):
     @property
     def same_for_any_cases(self) -> bool:
         return False
+
+    def people_at_risk(self, outcome: int) -> People:
+        """A person's stratum and covariates are their own, so their effects know nobody's place."""
+        odds = np.exp(self._log_odds()) * ~self.is_case
+        expected = shared_out(1.0 * self.is_case, odds, self.pool)
+        own = (self.outcome == outcome) & ~self.is_case
+        people = People.unadjusted(self.xy[self.person[own]], expected[own])
+        return people._replace(are_controls=True)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         members = self._labelled(rng)

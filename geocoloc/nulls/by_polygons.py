@@ -18,6 +18,7 @@ from geocoloc.nulls.adjustment import Adjustment, AreaAdjustment
 from geocoloc.nulls.cases import Cases
 from geocoloc.nulls.evenness import even_steps, spatial_order
 from geocoloc.nulls.exchangeability import note_overreach
+from geocoloc.nulls.people import PLACES, People
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.nulls.redrawn import FromPopulation
 from geocoloc.nulls.territory import exclusive_ground, nearest_polygon
@@ -29,6 +30,8 @@ from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.origin import name_of, note_rows
 from geocoloc.reading.regions import dissolved, polygon_layer
 from geocoloc.reading.roles import Strata, read_strata
+
+_FEWEST_IN_A_POLYGON = 4
 
 
 class _InPolygons(FromPopulation):
@@ -65,6 +68,21 @@ class _InPolygons(FromPopulation):
                 )
             ]
         note_overreach(self)
+
+    @property
+    def is_fixed(self) -> bool:
+        # The cases' own strata would show whether one has none.
+        return super().is_fixed and not np.ptp(self._stratum_of)
+
+    def people_at_risk(self, outcome: int) -> People:
+        order, inside = self._along_the_map
+        share = self._weights[order] / self._weights[order].sum()
+        places = np.maximum(share * PLACES, _FEWEST_IN_A_POLYGON).astype(int)
+        along = np.repeat(np.arange(len(order)), places)
+        stratum = np.unique(self._stratum_of, return_inverse=True)[1]
+        terms = self.adjustments[outcome].design if self.adjustments else np.empty((len(order), 0))
+        polygon, weight = order[along], (share / places)[along]
+        return People(inside.evenly(along), weight, stratum[polygon], terms[polygon])
 
     def _homes(self, cases: Cases) -> Ints:
         return nearest_polygon(self.polygons, cases.xy, cases.slack)

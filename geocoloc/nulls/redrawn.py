@@ -9,6 +9,7 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.nulls.base import Effect, FittedNull, Planter
 from geocoloc.nulls.evenness import dealt
 from geocoloc.nulls.likelihoods import Binomial, Likelihood
+from geocoloc.nulls.people import PLACES, People
 from geocoloc.nulls.units import Units
 
 
@@ -76,6 +77,11 @@ class Redrawn(FittedNull):
 
 class FromPopulation(Redrawn):
     """One that knows where people live, and so can spread stand-ins more evenly than chance."""
+
+    kind = "population"
+
+    def people_at_risk(self, outcome: int) -> People:
+        return People.unadjusted(self._evenly(np.zeros(PLACES, int), outcome))
 
     def _stand_ins(self, order: Ints, each: int) -> StandIns:
         places = np.empty((len(order), each, 2))

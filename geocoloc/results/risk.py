@@ -17,9 +17,9 @@ from geocoloc.core.arrays import Floats
 from geocoloc.evidence.background import Background, NoFit
 from geocoloc.evidence.models import Models
 from geocoloc.nulls.likelihoods import Binomial, Poisson
+from geocoloc.nulls.people import People
 from geocoloc.nulls.regression import scales_of
 from geocoloc.nulls.units import Units
-from geocoloc.results.people import People, people_of
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.rounding import to_fives
 from geocoloc.results.zone_regression import ZoneFit, fitted
@@ -79,7 +79,7 @@ def _fits(
     for number, (outcome, rows) in enumerate(zip(cases.outcomes, cases.by_outcome, strict=True)):
         if cases.count[rows].sum() < SMALLEST_SHOWN:
             continue
-        people = people_of(null, number)
+        people = null.people_at_risk(number)
         areas = len(np.unique(people.xy @ [1, 1j]))
         if (rows.stop - rows.start if people.areas is None else areas) < _FEWEST_PLACES:
             continue

@@ -21,7 +21,6 @@ from geocoloc.reading.names import joined
 from geocoloc.reading.origin import notes_on
 from geocoloc.results.disclosure import shareable
 from geocoloc.results.evidence_tables import Evidence, evidence_tables, no_evidence
-from geocoloc.results.people import is_fixed, kind_of
 from geocoloc.results.record import RunRecord
 
 STATISTICS = [
@@ -39,8 +38,7 @@ STATISTICS = [
 
 def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
     """Test a study, and add what its maps and its report need."""
-    with gathering() as notes_on_rules:
-        run = _tested(design, models, runner)
+    run = _tested(design, models, runner)
     backdrop = (
         None if design.backdrop is None else design.backdrop[["geometry"]].reset_index(drop=True)
     )
@@ -52,7 +50,7 @@ def mine(design: Design, models: Models, runner: Runner) -> RunRecord:
         run,
         backdrop=backdrop,
         case_counts=counts,
-        facts=run.facts | _facts_of_cases(models, covariates) | {"notes_on_rules": notes_on_rules},
+        facts=run.facts | _facts_of_cases(models, covariates),
         covariates=covariates,
     )
 
@@ -142,8 +140,8 @@ def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str
     widest = layer.iloc[layer["radius"].argmax()]
     facts: dict[str, Any] = {
         "case_buffer": {"radius": float(widest["radius"]), "decay": str(widest["decay"])},
-        "null_kind": kind_of(null),
-        "null_is_fixed": is_fixed(null),
+        "null_kind": null.kind,
+        "null_is_fixed": null.is_fixed,
     }
     if covariates is not None:
         terms = [(units.cases, term) for units in models.units for term in units.covariates.T]

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 
 from geocoloc.core.arrays import Floats
+from geocoloc.nulls.people import People
 from geocoloc.nulls.regression import scales_of, within_strata
-from geocoloc.results.people import People
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.rounding import to_fives
 from geocoloc.results.zones import Zones

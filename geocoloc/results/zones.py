@@ -9,9 +9,9 @@ import shapely
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.crs import metres_per_unit
+from geocoloc.nulls.people import People
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.disclosure import square_side
-from geocoloc.results.people import People
 from geocoloc.results.pooling import SMALLEST_SHOWN, dissolved, halved, merged, pooled
 
 _MOST_BOXES = 2000
