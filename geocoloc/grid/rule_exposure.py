@@ -1,6 +1,6 @@
 """The one way to ask for a rule's exposure: at places, over areas, on the grid or by source."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,11 +10,15 @@ from scipy.spatial import KDTree
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.grid.cover import Cover, block_tiles, cover_of, joint_probability
 from geocoloc.grid.dispersion import Fields, Plumes, Receptors
+from geocoloc.grid.gaussian import REACH
 from geocoloc.grid.shapes import Shapes
-from geocoloc.grid.tiles import POINTS, grid_indices
+from geocoloc.grid.tiles import POINTS, SIDE, grid_indices, tile_periods, tiles_reached
 from geocoloc.grid.transactions import probabilities_at
 
 BATCH = 16
+FAINTEST = 0.01  # Of its peak. A plume reaches 30 km, but is laid on the grid only down to this.
+_RADII_IN_REACH = 4  # Of the nearness of a source with no amount, as `Plumes` has it.
+_TILES_AT_ONCE, _MOST_POINTS = 4096, 2**22
 
 
 class Quadrature(NamedTuple):
@@ -137,26 +141,44 @@ class RuleExposure(NamedTuple):
             return self.shape.exposure(fields.of_shape(self.shape.name))
         return ExposureTable(self.shapes, self.size, quadrature, period).mean(range(self.size))
 
+    def affordable_spacing(self, spacing: float) -> float:
+        """The spacing, doubled until a plume's whole reach takes only a few million points."""
+        if self.shape.name == "buffer":
+            return spacing
+        rough = max(spacing, self._reaches().min() / 2 / SIDE)
+        points = len(self._tiles(rough)) * POINTS * (rough / spacing) ** 2
+        return float(spacing * 2 ** np.ceil(np.log2(max(points / _MOST_POINTS, 1)) / 2))
+
     def on_grid(self, spacing: float) -> tuple[Ints, Floats]:
         """The column and row of each exposed grid point, and its highest in any period."""
-        cover = cover_of(self.shapes, spacing)
-        product = joint_probability(cover, np.arange(self.size))
-        indices, values = grid_indices(cover.keys)[product > 0], product[product > 0]
+        if self.shape.name == "buffer":
+            cover = cover_of(self.shapes, spacing)
+            product = joint_probability(cover, np.arange(self.size))
+            indices, values = grid_indices(cover.keys)[product > 0], product[product > 0]
+        else:
+            indices, _, values = self._above_the_faintest(spacing)
         if self.shapes.records["period"].any():
             falling = np.argsort(-values)
             kept = falling[np.unique(indices[falling] @ [1, 1j], return_index=True)[1]]
             return indices[kept], values[kept]
         return indices, values
 
-    def by_source(self, spacing: float) -> Cover:
-        """A cover labelled by source, whose values are the exposure credited to each.
+    def by_source(self, spacing: float) -> Floats:
+        """The exposure on the grid that is credited to each source, once for each feature."""
+        if self.shape.name == "buffer":
+            cover = self.cover_by_source(spacing)
+            return np.bincount(cover.labels, cover.values.sum(axis=1), len(self.shapes.records))
+        indices, period, _ = self._above_the_faintest(spacing)
+        places = Quadrature(indices * spacing, np.arange(len(period)))
+        return self.plumes_by_source(places, period, np.ones(len(period)))
+
+    def cover_by_source(self, spacing: float) -> Cover:
+        """A cover of the buffers labelled by source, with the exposure credited to each.
 
         A grid point is credited, once for each feature, to the source that gives that feature its
         probability there.
         """
-        records = self.shapes.records.copy()
-        records["label"] = np.arange(len(records))
-        cover = cover_of(self.shapes._replace(records=records), spacing)
+        cover = cover_of(self._each_source(), spacing)
         tile = block_tiles(cover)
         block = self.shapes.records["label"][cover.labels], tile
         highest = np.zeros((self.size, len(cover.keys), POINTS))
@@ -166,3 +188,55 @@ class RuleExposure(NamedTuple):
         return cover._replace(
             values=highest.prod(axis=0)[tile] * gives / np.maximum(tied[block], 1)
         )
+
+    def plumes_by_source(self, quadrature: Quadrature, period: Ints, weight: Floats) -> Floats:
+        """The rows' exposure times their weight, shared out by what each source adds to a level."""
+        receptors, labels = quadrature.receptors(period), self.shapes.records["label"]
+        levels = self.fields(receptors).of_shape(self.shape.name)
+        per_level = (weight * self.shape.exposure(levels))[:, None] / np.maximum(levels, 1e-30)
+        plumes, blocks = Plumes(self._each_source(), len(labels)), receptors.blocks
+        credit = np.zeros(len(labels))
+        for label in range(self.size):
+            weights = (blocks.weight * per_level[blocks.row, label]).astype("f4")
+            as_one = blocks._replace(row=0 * blocks.row, weight=weights)
+            fields = plumes.at(receptors._replace(blocks=as_one, rows=1))
+            credit += fields.of_shape(self.shape.name)[0] * (labels == label)
+        return credit
+
+    def _each_source(self) -> Shapes:
+        records = self.shapes.records.copy()
+        records["label"] = np.arange(len(records))
+        return self.shapes._replace(records=records)
+
+    def _reaches(self) -> Floats:
+        records = self.shapes.records
+        whole = REACH / (self.shapes.unit or 1)
+        return np.where(records["amount"] > 0, whole, _RADII_IN_REACH * records["radius"])
+
+    def _tiles(self, spacing: float) -> Ints:
+        """The keys of the tiles that plumes of all the features may reach."""
+        records = self.shapes.records.copy()
+        records["radius"], records["wind"], records["rose"] = self._reaches(), 0, 0
+        source, keys = tiles_reached(self.shapes._replace(records=records), spacing)
+        each = [np.unique(keys[records["label"][source] == label]) for label in range(self.size)]
+        distinct, features = np.unique(np.concatenate(each), return_counts=True)
+        return distinct[features == self.size]
+
+    def _above_the_faintest(self, spacing: float) -> tuple[Ints, Ints, Floats]:
+        """The indices, period and exposure of the grid points where a plume is not too faint."""
+
+        def parts(keys: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+            yield np.zeros((0, 2), int), np.zeros(0, int), np.zeros(0)
+            for first in range(0, len(keys), _TILES_AT_ONCE):
+                some = keys[first : first + _TILES_AT_ONCE]
+                indices = grid_indices(some).reshape(-1, 2)
+                period = tile_periods(some).repeat(POINTS)
+                values = self.over(Quadrature(indices * spacing, np.arange(len(period))), period)
+                kept = values > FAINTEST * values.max()
+                yield indices[kept], period[kept], values[kept]
+
+        indices, period, values = map(
+            np.concatenate, zip(*parts(self._tiles(spacing)), strict=True)
+        )
+        kept = values > FAINTEST * values.max(initial=0)
+        return indices[kept], period[kept], values[kept]
