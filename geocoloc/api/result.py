@@ -21,7 +21,7 @@ from geocoloc.evidence import covariates
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.power import estimate_power
 from geocoloc.explorer.page import Explorer
-from geocoloc.export import layers, report, shared_folder, store, wording, working_folder
+from geocoloc.export import rasters, report, shared_folder, store, wording, working_folder
 from geocoloc.export.pictures import Drawing
 from geocoloc.exposure.outlines import outlined
 from geocoloc.inference.design import Design
@@ -39,6 +39,7 @@ from geocoloc.plot.basemap import Basemap, tile_source
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables, tables
 from geocoloc.results.place_names import with_names
+from geocoloc.results.published import exposure_text
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
 from geocoloc.results.sharing import publish, with_zone_effects
@@ -81,7 +82,8 @@ class Result:
     def findings(self) -> pd.DataFrame:
         """A row for each separate effect, with its grade of `evidence`, its size and its tests.
 
-        It is empty where nothing is significant.
+        A finding need not be a significant rule. Where its `probability` is low, its feature may be
+        open: see `attribution`.
         """
         if self._run.evidence is None:
             note("Findings come only from the calibrated test of rules, in geocoloc 1.1 or later.")
@@ -175,15 +177,16 @@ class Result:
         """The sources behind a rule, the greatest first.
 
         Within each feature, `exposure_share` sums to 1 and `observed` to the rule's
-        exposure-weighted cases. A loaded result has no cases, and so no `observed`.
+        exposure-weighted cases. A loaded result has no cases, and so no `observed`. Where a
+        finding's shape is a plume or nearness, sources share by what each adds to the level.
 
         Returns
         -------
         GeoDataFrame
             A row for each source, with its own columns and its shares.
         """
-        engine = self._design.engine if self._design else None
-        return tables.contributors(self._run, self._run.row_of(rule, outcome), engine)
+        models = self._models or (self._design and Models(self._design.engine))
+        return tables.contributors(self._run, self._run.row_of(rule, outcome), models)
 
     def relative_risk(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.Series:
         """A rule's risk at full exposure, allowing for the background.
@@ -299,7 +302,7 @@ class Result:
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Map a rule where it matters most: its buffers, their overlap and risk.
+        """Map a rule where it matters most: its exposure, in its own shape, over the risk.
 
         `names` is a column of the areas or of the sources that names places. `basemap` is a raster
         file, an address of tiles or a provider's name, and needs the `basemap` extra.
@@ -390,7 +393,7 @@ class Result:
         return charts.simulations_chart(self._run, self._run.row_of(rule, outcome), ax)
 
     def plot_findings(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Chart each finding's relative risk and grade: a forest plot.
+        """Chart each finding's typical risk and grade: a forest plot.
 
         Returns
         -------
@@ -398,6 +401,16 @@ class Result:
             `ax`, or those of a new figure.
         """
         return finding_charts.forest_plot(self._run, ax)
+
+    def plot_attribution(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Chart the probability that each feature is in a finding's true rule.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
+        return finding_charts.attribution_chart(self._run, ax)
 
     def plot_exposure(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
@@ -411,7 +424,11 @@ class Result:
         """
         effects = self._effects(rule, outcome)
         risk = np.nan if effects.finding is None else effects.relative_risk()["relative_risk"]
-        return finding_charts.exposure_chart(effects.exposure_bands(None), effects.title, risk, ax)
+        title = effects.title
+        if effects.finding is not None:
+            title = self._run.heading(self._run.findings.loc[effects.finding, "row"])
+        what = exposure_text(effects.features, effects.shape.name)
+        return finding_charts.exposure_chart(effects.exposure_bands(None), title, what, risk, ax)
 
     def plot_placebos(
         self, rule: Rule | None = None, *, outcome: str | None = None, ax: "Axes | None" = None
@@ -536,12 +553,14 @@ class Result:
     def save_raster(self, rule: Rule, path: PathLike) -> Path:
         """Write the exposure to a feature, or to several together, as a new GeoTIFF.
 
+        A finding's is in its own shape, that of the first if several have these features.
+
         Returns
         -------
         Path
             The file.
         """
-        return layers.save_raster(self._run, self._run.features_named(rule), path)
+        return rasters.save_raster(self._run, self._run.features_named(rule), path)
 
     @cached_property
     def _mapped(self) -> RunRecord:

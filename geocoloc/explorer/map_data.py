@@ -11,6 +11,7 @@ from geocoloc.core.crs import crs_name, heading, metres_per_unit
 from geocoloc.explorer.packing import packed, packed_paths
 from geocoloc.export.anchors import anchors
 from geocoloc.export.figures import figure
+from geocoloc.export.finding_layer import zone_of
 from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.interactive import source_tips
@@ -41,6 +42,7 @@ def map_data(run: RunRecord) -> dict[str, Any]:
         ],
         "risk": None if run.risk is None else _risk(run.risk, origin),
         "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
+        "plumes": [_plume(run, row, origin) for row in run.findings["row"]],
     }
 
 
@@ -76,6 +78,19 @@ def _feature(sources: gpd.GeoDataFrame, reach: shapely.Geometry, origin: Floats)
     }
 
 
+def _plume(run: RunRecord, row: int, origin: Floats) -> dict[str, Any] | None:
+    """A finding's contours, the lowest first, unless it is of buffers."""
+    if (shape := run.shape_at(row).name) == "buffer":
+        return None
+    relief = run.relief_at(row)
+    grounds = shapely.simplify(list(relief.contours.values()), relief.spacing / 10)
+    return {
+        "shape": shape,
+        "levels": relief.levels,
+        "contours": [packed_paths(np.array([ground]), origin) for ground in grounds],
+    }
+
+
 def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
     outcome, outcomes = zones["outcome"].factorize()
     return {
@@ -94,7 +109,7 @@ def _places(
 ) -> list[dict[str, Any]]:
     assert run.evidence is not None
     places = run.evidence.places[run.evidence.places["finding"] == number]
-    zone = overlap(buffers, run.features_in(run.findings["row"].iloc[number]))
+    zone = zone_of(run, run.findings["row"].iloc[number], buffers)
     points = anchors(zone, geometry_of(places)) - origin
     return [
         {

@@ -10,13 +10,15 @@ from geocoloc.engine.simulation import TIE
 from geocoloc.errors import plural
 from geocoloc.explorer.packing import packed
 from geocoloc.export import finding_words
-from geocoloc.export.figures import figure, risk_text
+from geocoloc.export.figures import figure, risk_name, risk_text
 from geocoloc.plot.report_charts import GRADE_COLOURS
 from geocoloc.reading.names import joined
+from geocoloc.results.attributions import worth_naming
+from geocoloc.results.doubt import percent
 from geocoloc.results.record import RunRecord
 from geocoloc.results.tables import statistic_of
 
-_BARS = 40
+_BARS, _LEAST_LISTED = 40, 0.01
 _HEADINGS = {
     "observed": "Observed",
     "expected": "Expected",
@@ -27,7 +29,7 @@ _HEADINGS = {
     "p_value": "Uncorrected p",
 }
 _TESTS = {
-    "p_adjusted": "the null",
+    "p_adjusted": "the null, by its buffers",
     "p_background": "the background",
     "p_moved": "moved sites",
     "p_swapped": "swapped releases",
@@ -92,11 +94,18 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
         f"{text}, {'not tested' if np.isnan(finding[name]) else f'p = {figure(finding[name])}'}"
         for name, text in _TESTS.items()
     ]
+    row, chances = int(finding["row"]), run.chances(finding["row"])
+    if len(chances):
+        chances = worth_naming(chances, run.without_radii(row), _LEAST_LISTED)
     return {
-        "row": int(finding["row"]),
+        "row": row,
+        "label": run.label(row),
+        "chances": []
+        if run.has_one_feature
+        else [[*each] for each in chances.map(percent).items()],
         "grade": finding["evidence"],
         "colour": GRADE_COLOURS[finding["evidence"]],
-        "risk": risk_text(finding),
+        "risk": f"{risk_name(finding)} {risk_text(finding)}",
         "text": " ".join(finding_words.finding_sentences(run, number)),
         "tests": f"Against {'; '.join(tests)}.",
         "alternatives": run.evidence.alternatives.query(own)["row"].tolist()[1:],

@@ -17,14 +17,19 @@ def cautions(settings: Settings) -> list[str]:
                 "sources, the ratios are too high."
             ),
             (
-                "A buffer is a rough stand-in for exposure, and a ratio is not a relative risk. "
-                "The best of many ratios also tends to overstate its effect."
+                "A buffer or a modelled plume is a rough stand-in for exposure, and a ratio is not "
+                "a relative risk. The best of many ratios also tends to overstate its effect."
             ),
             (
                 "Finding nothing does not show safety. `geocoloc power` estimates how large an "
                 "effect this study could have found."
             ),
         ]
+        if settings.counts_cases and set(settings.shapes) != {"buffer"}:
+            texts.append(
+                "A feature's probability is among the features of this study. Something that the "
+                "same sources release, and that is not listed, could be the cause."
+            )
     elif settings.randomize == "uniform":
         texts.append(
             "The uniform null raises false alarms where features are clustered in themselves. The "

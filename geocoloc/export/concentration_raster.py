@@ -1,18 +1,16 @@
 """A concentration as a GeoTIFF, with its style for QGIS."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 
 from geocoloc.core import limits
 from geocoloc.core.crs import metres_per_unit
-from geocoloc.core.notes import gathering, note
+from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance
 from geocoloc.export import qml
-from geocoloc.export.layers import _style_beside
-from geocoloc.export.new_files import new_file
 from geocoloc.export.qml import node
+from geocoloc.export.rasters import new_raster, style_beside
 from geocoloc.exposure.outlines import Buffers
 from geocoloc.grid.concentrations import TILE, Emissions
 from geocoloc.plot.concentration_map import classes, edge_text
@@ -40,14 +38,9 @@ def save_concentration(
         limits.GRID_POINTS.check(np.prod(high - low + 1), "The raster has", "Raise `spacing`.")
         width, height = map(int, high - low + 1)
         west, north = (low[0] - 0.5) * step, (high[1] + 0.5) * step
-        with new_file(path) as (aside, file):
-            style = _style_beside(file)
+        with new_raster(path) as (aside, file):
             highest = _write(emissions, aside, west, north, step, width, height)
-            if os.path.lexists(style):
-                note(f"{style.name} exists already and was kept, so QGIS will use its colours.")
-            else:
-                _style_beside(aside).write_text(_style(highest), encoding="utf-8")
-                _style_beside(aside).rename(style)
+            style_beside(aside).write_text(_style(highest), encoding="utf-8")
         return file
 
 
@@ -106,13 +99,4 @@ def _style(highest: float) -> str:
         )
         for low, high, colour in zip(edges, edges[1:], colours, strict=False)
     ]
-    renderer = node(
-        "rasterrenderer",
-        node("rastershader", node("colorrampshader", *items, colorRampType="DISCRETE")),
-        type="singlebandpseudocolor",
-        band=1,
-        opacity=1,
-        classificationMin=0,
-        classificationMax=edges[-1],
-    )
-    return qml.document(node("pipe", renderer))
+    return qml.colour_ramp(items, "DISCRETE", edges[-1])

@@ -1,12 +1,15 @@
 """Numbers and grades as people read them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+
+from geocoloc.results.published import leading_risk
 
 GRADE_WORDS = {
-    "excess": "More cases than the null allows, but the map's own unevenness could explain it.",
-    "places": "Tied to where these sources are, but not shown to be tied to what they release.",
+    "excess": "More cases than the null allows, but not shown to be tied to these sources.",
+    "places": "Tied to where these sources are, but not shown to be tied to a named feature.",
     "features": "Tied to these features, among such sources.",
 }
 
@@ -22,12 +25,23 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
 
 
-def risk_text(finding: Mapping[str, float], label: str = "") -> str:
-    """A relative risk with its interval."""
-    if np.isnan(finding["relative_risk"]):
+def risk_text(finding: Mapping[str, float], label: str = "", names: Sequence[str] = ()) -> str:
+    """A risk with its interval: by default the one to lead with."""
+    risk, low, high = (finding[name] for name in names or leading_risk(finding))
+    if np.isnan(risk):
         return "–"
-    high = figure(finding["risk_high"]) if np.isfinite(finding["risk_high"]) else "no limit"
-    return f"{figure(finding['relative_risk'])} ({label}{figure(finding['risk_low'])} to {high})"
+    upper = figure(high) if np.isfinite(high) else "no limit"
+    return f"{figure(risk)} ({label}{figure(low)} to {upper})"
+
+
+def risk_name(findings: Mapping[str, float] | pd.DataFrame) -> str:
+    """What the risk to lead with is called."""
+    return leading_risk(findings)[0].replace("_", " ")
+
+
+def unweighed(findings: pd.DataFrame) -> bool:
+    """Whether some finding has a grade of format 2, which weighed no shape or probability."""
+    return bool((findings["relative_risk"].notna() & findings["typical_risk"].isna()).any())
 
 
 def has_no_excess(finding: Mapping[str, float]) -> bool:

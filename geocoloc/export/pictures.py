@@ -50,7 +50,8 @@ def pictures_of(run: Published, drawing: Drawing) -> Iterator[Picture]:
 
     tall, short = canvas.MAP_SIZE[1], canvas.CHART_SIZE[1]
     if run.findings is not None and (sized := run.findings["relative_risk"].count()):
-        forest = partial(report_charts.forest, run.findings, len(atlas.outcomes))
+        labelled = run.findings.assign(antecedent=[rule.label for rule in run.rules])
+        forest = partial(report_charts.forest, labelled, len(atlas.outcomes))
         yield Picture("findings", "findings", in_rows(sized, forest))
     for number, outcome in enumerate(atlas.outcomes, 1):
         if atlas.risk_of(outcome) is not None:
@@ -58,9 +59,9 @@ def pictures_of(run: Published, drawing: Drawing) -> Iterator[Picture]:
             draw = fitted(tall, partial(risk_map, run, outcome, overlays))
             yield Picture(f"risk {outcome}", name, draw)
     # Pictures of chance patterns would lend them weight, so only the nearest gets any.
-    most = drawing.maps if any(rule.significant for rule in run.rules) else 1
+    most = drawing.maps if any(rule.significant or rule.is_finding for rule in run.rules) else 1
     for row, rule in enumerate(run.rules[:most]):
-        name = f"{atlas.noun}-{row + 1:02}-{file_stem(rule.name)}"
+        name = f"{atlas.noun}-{row + 1:02}-{file_stem(rule.label)}"
         draw = fitted(tall, partial(rule_map, run, row, overlays))
         if rule.is_finding and atlas.risk_of(rule.outcome) is not None:
             draw = partial(_places, run, row, drawing)

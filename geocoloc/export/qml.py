@@ -1,7 +1,7 @@
 """The parts of QGIS's style format, QML. ElementTree does the escaping."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
@@ -34,6 +34,20 @@ def node(tag: str, /, *children: Element, **attributes: object) -> Element:
 def document(*parts: Element) -> str:
     """A whole style."""
     return tostring(node("qgis", *parts, version=_VERSION, labelsEnabled=1), encoding="unicode")
+
+
+def colour_ramp(items: Iterable[Element], kind: str, highest: float) -> str:
+    """The whole style of a raster of one band, from 0 to its highest value."""
+    renderer = node(
+        "rasterrenderer",
+        node("rastershader", node("colorrampshader", *items, colorRampType=kind)),
+        type="singlebandpseudocolor",
+        band=1,
+        opacity=1,
+        classificationMin=0,
+        classificationMax=highest,
+    )
+    return document(node("pipe", renderer))
 
 
 def literal(text: str) -> str:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from geocoloc.export.figures import figure, has_no_excess, risk_text
+from geocoloc.export.figures import figure, has_no_excess, risk_name, risk_text
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Published, ShownRule
 
 _QUESTIONS = {
-    "p_adjusted": "Are there more cases than expected, allowing for the number of rules tried?",
+    "p_adjusted": "Do its buffers hold more cases than expected, allowing for the rules tried?",
     "p_background": "Does it stand out from the way that risk varies across the map?",
     "p_moved": "Does it beat invented sources, put at other places like these?",
     "p_swapped": "Does it beat the same sources with their releases shuffled?",
@@ -28,9 +28,9 @@ def findings(run: Published) -> pd.DataFrame:
         )
         for rule in run.rules
     ]
-    return pd.DataFrame(
-        rows, columns=["Finding", "Evidence", "Relative risk (95%)", "Excess cases"]
-    )
+    assert run.findings is not None
+    risk = f"{risk_name(run.findings).capitalize()} (95%)"
+    return pd.DataFrame(rows, columns=["Finding", "Evidence", risk, "Excess cases"])
 
 
 def leaders(run: Published) -> pd.DataFrame:

@@ -21,6 +21,9 @@ _FILES = """These files were written by "geocoloc share", to be passed on. Start
 
 findings.csv    the findings with 5 cases or more. Figures are rounded, and p-values rounded up.
                 `places` counts those with 5 cases or more. A figure that is not safe is blank
+attribution.csv each finding's likelier features, with probabilities rounded down to 0.1, 0.5 or
+                0.9. Unless all of a finding's own have 0.9, its feature is open, and its
+                `antecedent` is only a candidate. `finding` is a row of findings.csv, from 0
 covariates.csv  each covariate's ratio, if the study had any
 counts.gpkg     cases by zone, each with 5 or more, and its class of risk. Counts are rounded to
                 the nearest 5 if there are several outcomes, or if there is no map of risk
@@ -48,7 +51,9 @@ def share(
     with folders.staged(folder) as draft:
         new = draft.folder
         (new / "README.txt").write_text(_FILES + report_page.promise(run), encoding="utf-8")
-        for name, table in {"findings": run.findings, "covariates": run.covariates}.items():
+        tables = {"findings": run.findings, "covariates": run.covariates}
+        tables["attribution"] = None if run.findings is None else run.attribution
+        for name, table in tables.items():
             if table is not None:
                 folders.write_csv(table, new / f"{name}.csv")
         if run.atlas.zones is not None:

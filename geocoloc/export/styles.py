@@ -34,6 +34,7 @@ def layer_styles(run: RunRecord, names: Iterable[str]) -> pd.DataFrame:
             qml.single(qml.fill(_CLEAR, rgba(INK), 0.7)),
             qml.labels("label", INK, 'make_point("label_x", "label_y")'),
         ],
+        "plumes": [_plumes()],
         "case_counts": [qml.single(qml.fill(_CLEAR, rgba(GREY, 0.25), 0.1))],
         "wind_stations": [qml.single(qml.marker("cross2", rgba(GREY), 1.6, rgba(GREY)))],
         "cases": [_cases()],
@@ -69,16 +70,7 @@ def raster_style(highest: float) -> str:
         )
         for share in (0, 0.25, 0.5, 0.75, 1)
     )
-    renderer = node(
-        "rasterrenderer",
-        node("rastershader", node("colorrampshader", *items, colorRampType="INTERPOLATED")),
-        type="singlebandpseudocolor",
-        band=1,
-        opacity=1,
-        classificationMin=0,
-        classificationMax=highest,
-    )
-    return qml.document(node("pipe", renderer))
+    return qml.colour_ramp(items, "INTERPOLATED", highest)
 
 
 def _leading_colours(run: RunRecord) -> dict[str, str]:
@@ -96,11 +88,14 @@ def _hue(number: int) -> str:
 
 def _buffers(run: RunRecord, leading: dict[str, str]) -> Element:
     """Hundreds of stacked buffers would hide the risk, so then only the leading ones are ticked."""
+    # The buffers of a finding of plumes would be taken for its reach.
+    wide = run.findings["row"][run.findings["exposure_shape"] != "buffer"]
+    plumes = {name for row in wide for name in run.features_in(row)}
     entries = [
-        Entry(name, name, qml.fill(rgba(colour, 0.07), rgba(colour), 0.25))
+        Entry(name, name, qml.fill(rgba(colour, 0.07), rgba(colour), 0.25), name not in plumes)
         for name, colour in leading.items()
     ]
-    ticked = len(run.sources) <= _MOST_BUFFERS_SHOWN or not leading
+    ticked = (len(run.sources) <= _MOST_BUFFERS_SHOWN and not plumes) or not leading
     entries += [
         Entry(name, name, qml.fill(rgba(_hue(n), 0.04), rgba(_hue(n), 0.6), 0.15), ticked)
         for n, name in enumerate(run.features)
@@ -132,6 +127,16 @@ def _of_kind(kind: int, test: str, label: str, colour: str, shape: str, size: fl
         ("Polygon", qml.fill(_CLEAR, colour, size / 6)),
     ][kind]
     return Entry(f"geometry_type($geometry) = '{name}' AND {test}", label, symbol)
+
+
+def _plumes() -> Element:
+    """Contours thicken as exposure rises. Each row has its level in `exposure`."""
+    return qml.by_rule(
+        [
+            Entry(f'"contour" = {n}', label, qml.fill(rgba(OVERLAP, 0.08), rgba(OVERLAP), 0.15 * n))
+            for n, label in enumerate(["low exposure", "middling exposure", "high exposure"], 1)
+        ]
+    )
 
 
 def _cases() -> Element:

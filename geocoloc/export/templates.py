@@ -7,6 +7,9 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from geocoloc.export.figures import risk_text
+from geocoloc.results.published import AT_FULL_EXPOSURE
+
 
 @cache
 def templates(package: str) -> jinja2.Environment:
@@ -20,7 +23,14 @@ def templates(package: str) -> jinja2.Environment:
     )
     environment.filters["code"] = _with_code
     environment.tests["blank"] = pd.isna
+    environment.globals |= {"risk_text": risk_text, "full": AT_FULL_EXPOSURE}
     return environment
+
+
+def sentence(name: str, *facts: object) -> str:
+    """One of the macros of sentences.html, as plain text."""
+    module = templates("geocoloc.export").get_template("sentences.html").module
+    return Markup(getattr(module, name)(*facts)).striptags()
 
 
 def _with_code(text: str) -> Markup:

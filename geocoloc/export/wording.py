@@ -59,11 +59,17 @@ def conclusion(run: RunRecord) -> str:
             f"about {figure(settings.alpha * exposed)}, and in a single study far more or fewer."
         )
     text = f"{count} significant at {settings.alpha:g}, after correcting for their number"
-    if not found:
-        return f"{text}. That does not show that there is no effect: a small one could be missed."
     if len(run.findings):
         behind = "it" if len(run.findings) == 1 else "them"
-        return f"{finding_words.headline(run)} Behind {behind}, {text}."
+        headline = finding_words.headline(run)
+        if table["significant"].iloc[run.findings["row"]].all():
+            return f"{headline} Behind {behind}, {text}."
+        return (
+            f"{headline} By their buffers alone, {text[0].lower()}{text[1:]}. A finding that "
+            "earns a grade need not be a significant rule."
+        )
+    if not found:
+        return f"{text}. That does not show that there is no effect: a small one could be missed."
     groups = table["group"].nunique()
     if groups == found:
         return f"{text}."

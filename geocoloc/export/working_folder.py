@@ -3,16 +3,16 @@
 from functools import partial
 from pathlib import Path
 
-from geocoloc.export import folders, layers, leftovers, report, store
+from geocoloc.export import folders, layers, leftovers, rasters, report, store
 from geocoloc.export.pictures import Drawing
 from geocoloc.reading.files import PathLike
-from geocoloc.reading.names import joined
 from geocoloc.results import evidence_tables
 from geocoloc.results.record import RunRecord
 
 FIXED_NAMES = [
     "CONFIDENTIAL.txt",
     "findings.csv",
+    "attribution.csv",
     "rules.csv",
     "patterns.csv",
     "run.json",
@@ -49,6 +49,7 @@ def save(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
         folders.write_csv(run.table, new / f"{run.settings.find}.csv")
         if run.evidence is not None:
             folders.write_csv(run.findings[evidence_tables.COLUMNS], new / "findings.csv")
+            folders.write_csv(run.evidence.attribution, new / "attribution.csv")
         if run.covariates is not None:
             folders.write_csv(run.covariates, new / "covariates.csv")
         store.write(run, new, show_cases=cases is not None)
@@ -73,11 +74,17 @@ def _warning(run: RunRecord, shows_cases: bool) -> str:
 
 
 def _write_rasters(run: RunRecord, rows: list[int], folder: Path) -> None:
-    wanted = {f"{run.noun}-{rank:02}": run.features_in(row) for rank, row in enumerate(rows, 1)}
-    for feature in sorted({name for features in wanted.values() for name in features}):
-        wanted[f"feature-{run.features.index(feature) + 1:02}"] = [feature]
+    """Each rule's, and each of its features' in the shape of the first rule that has it."""
     folder.mkdir()
-    for prefix, features in wanted.items():
-        layers.write_raster(
-            run, features, folder / f"{prefix}-{folders.file_stem(joined(features))}.tif"
-        )
+    written = set()
+    for rank, row in enumerate(rows, 1):
+        features, shape = run.features_in(row), run.shape_at(row)
+        name = f"{run.noun}-{rank:02}-{folders.file_stem(run.label(row))}.tif"
+        rasters.write_raster(run.atlas, features, shape, folder / name)
+        for place, feature in enumerate(features):
+            name = f"feature-{run.features.index(feature) + 1:02}-{folders.file_stem(feature)}.tif"
+            if name not in written:
+                written.add(name)
+                rasters.write_raster(
+                    run.atlas, [feature], shape.of_features([place]), folder / name
+                )

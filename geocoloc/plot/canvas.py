@@ -116,7 +116,7 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
 def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
     """Set a title, and a quieter line under it."""
-    subtitle = wrapped(subtitle, 44 if is_narrow(ax) else 85, 4)
+    subtitle = wrapped(subtitle, 44 if is_narrow(ax) else 85, 8)
     room = 7 + 11 * len(subtitle.splitlines())
     heading = ax.set_title(
         wrapped(title, 27 if is_narrow(ax) else 54),

@@ -14,9 +14,14 @@ from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
 from geocoloc.reading.columns import labels
 from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.published import exposure_text
 from geocoloc.results.record import RunRecord
 
 _MOST_DETAILS = 3
+_BANNER = (
+    '<div style="position: fixed; z-index: 1000; bottom: 3em; left: 1em; max-width: 60%; '
+    'padding: .5em 1em; background: white; font: 14px sans-serif">{}</div>'
+)
 
 
 def _as_text(text: str) -> str:
@@ -64,7 +69,7 @@ def _base(folium: Any, tiles: Any) -> Any:
 def rule_page(
     run: RunRecord, row: int, cases: gpd.GeoDataFrame | None, tiles: Any = "OpenStreetMap"
 ) -> Any:
-    """Each feature's buffers, their overlap and the cases by area, as layers to switch."""
+    """A rule's buffers and their overlap, or its plume, and the cases, as layers to switch."""
     try:
         import folium
     except ImportError:
@@ -103,14 +108,23 @@ def rule_page(
             0.12,
         )
     sources = run.sources[run.sources["feature"].isin(features)]
-    buffers = outlined(sources)
-    zone = gpd.GeoSeries([overlap(buffers, features)], crs=buffers.crs)
-    if len(features) > 1:
-        add("where all overlap", zone, [run.title(row)], OVERLAP, 0.5)
+    if (shape := run.shape_at(row).name) == "buffer":
+        drawn, opacity = outlined(sources), 0.15
+        zone = gpd.GeoSeries([overlap(drawn, features)], crs=sources.crs)
+        if len(features) > 1:
+            add("where all overlap", zone, [run.heading(row)], OVERLAP, 0.5)
+    else:
+        relief, drawn, opacity = run.relief_at(row), sources, 0.9
+        zone = gpd.GeoSeries([relief.zone], crs=sources.crs)
+        for level, ground in relief.contours.items():
+            tip = f"Exposure over {level:g}, by {exposure_text(features, shape)}"
+            layer = gpd.GeoSeries([ground], crs=sources.crs)
+            add(f"{shape} over {level:g}", layer, [tip], OVERLAP, 0.18)
     for n, name in enumerate(features):
-        rows = buffers[buffers["feature"] == name]
-        tips = source_tips(sources[sources["feature"] == name])
-        add(name, rows.geometry, tips, COLOURS[n % len(COLOURS)], 0.15)
+        rows, tips = drawn["feature"] == name, source_tips(sources[sources["feature"] == name])
+        add(name, drawn.geometry[rows], tips, COLOURS[n % len(COLOURS)], opacity)
+    if (doubt := run.doubt_at(row)) is not None:
+        page.get_root().html.add_child(folium.Element(_BANNER.format(_as_text(doubt.sentence))))
     if cases is not None:
         shown = cases[(cases["feature"] == outcome) & (cases["count"] > 0)]
         add(
@@ -121,6 +135,6 @@ def rule_page(
             0.8,
         )
     folium.LayerControl(collapsed=False).add_to(page)
-    west, south, east, north = (buffers if zone.is_empty.all() else zone).to_crs(4326).total_bounds
+    west, south, east, north = (drawn if zone.is_empty.all() else zone).to_crs(4326).total_bounds
     page.fit_bounds([[south, west], [north, east]])
     return page

@@ -12,9 +12,9 @@ from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
-from geocoloc.plot.rule_maps import RuleLayers
+from geocoloc.plot.rule_maps import RuleLayers, what_is_drawn
 from geocoloc.plot.study_maps import whole_view
-from geocoloc.results.published import Mappable, ShownRule
+from geocoloc.results.published import Mappable, ShownRule, leading_risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
     title = canvas.wrapped(shown.title, int(width * 8.2))
-    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 14.5), 5)
+    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 14.5), 10)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
     bottom = top + (len(boxes) // columns + 1) * (side + _CAPTION + _GAP)
@@ -94,11 +94,15 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
 
 
 def _subtitle(finding: ShownRule, panels: int) -> str:
-    parts = [f"Evidence: {finding.figures['evidence']}."]
-    risk, low, high = (finding.figures[name] for name in ("relative_risk", "risk_low", "risk_high"))
+    drawn, names = what_is_drawn(finding), leading_risk(finding.figures)
+    doubt = [drawn.pop(0)] if finding.doubt else []
+    parts = [f"Evidence: {finding.figures['evidence']}.", *doubt]
+    risk, low, high = (finding.figures[name] for name in names)
     if not np.isnan(risk):
         upper = f"{high:g}" if np.isfinite(high) else "no limit"
-        parts.append(f"Relative risk {risk:g} (95% interval {low:g} to {upper}).")
+        kind = names[0].replace("_", " ").capitalize()
+        parts.append(f"{kind} {risk:g} (95% interval {low:g} to {upper}).")
+    parts += drawn
     if not panels:
         parts.append("No place stands out in the zones.")
     elif panels > 1:

@@ -10,7 +10,7 @@ import pandas as pd
 from geocoloc.errors import InputError, plural
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, GREY, PALE, VERMILION
-from geocoloc.results.published import Groups, ShownRule, Simulations
+from geocoloc.results.published import TYPICAL, Groups, ShownRule, Simulations, leading_risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,18 +26,19 @@ def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]
 
 
 def forest(findings: pd.DataFrame, outcomes: int, ax: Axes | None) -> Axes:
-    """Each finding's relative risk and interval, marked by its grade."""
+    """Each finding's risk and interval, marked by its grade. `antecedent` holds its label."""
     findings = findings.dropna(subset="relative_risk")
     if findings.empty:
         raise InputError(
             "No finding has a relative risk to plot. `plot_groups` shows the nearest rules."
         )
     ax = canvas.axes(ax, size_for_rows(len(findings)))
-    bounds = findings[["risk_low", "relative_risk", "risk_high"]].to_numpy()
+    columns = leading_risk(findings)
+    bounds = findings[columns].to_numpy()
     shown = np.append(bounds[(bounds > 0) & np.isfinite(bounds)], 1)
     margin = max(shown.max() / shown.min(), 2) ** 0.08
     left, right = shown.min() / margin, shown.max() * margin
-    for place, (grade, (low, risk, high)) in enumerate(
+    for place, (grade, (risk, low, high)) in enumerate(
         zip(findings["evidence"], bounds, strict=True)
     ):
         colour = GRADE_COLOURS[grade]
@@ -66,11 +67,12 @@ def forest(findings: pd.DataFrame, outcomes: int, ax: Axes | None) -> Axes:
     canvas.entitle(
         ax,
         "Findings",
-        "With 95% intervals, each given those above it."
+        f"With 95% intervals, each given {'the others' if columns == TYPICAL else 'those above'}."
         if len(findings) > 1
         else "With its 95% interval.",
     )
-    canvas.tidy_chart(ax, "Relative risk at full exposure")
+    where = "where the excess cases live" if columns == TYPICAL else "at full exposure"
+    canvas.tidy_chart(ax, f"Relative risk {where}")
     return ax
 
 

@@ -19,7 +19,7 @@ from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.study_maps import draw_cases, whole_view
 from geocoloc.reading.geometry import geometry_of, middles
-from geocoloc.results.published import Atlas, Mappable, ShownRule
+from geocoloc.results.published import Atlas, Mappable, ShownRule, exposure_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +30,7 @@ _OVER_RISK = ["#009e73", "#b8860b", "#7f7f7f", "#cc79a7"]
 _WIDEST_VIEW_IN_RADII = 14
 _ZONE = "#3b1f5c"
 _MOST_NAMED = 4
+_CONTOUR_WIDTHS = [0.6, 1.1, 1.9]
 
 
 class RuleLayers:
@@ -38,16 +39,24 @@ class RuleLayers:
     def __init__(self, atlas: Atlas, shown: ShownRule, overlays: Overlays) -> None:
         self.atlas, self.overlays = atlas, overlays
         self.features, self.outcome = shown.features, shown.outcome
-        self.zones, self.rule = atlas.risk_of(self.outcome), atlas.exposure(self.features)
+        self.zones, self.relief = (
+            atlas.risk_of(self.outcome),
+            atlas.relief(self.features, shown.shape),
+        )
         self.sources = atlas.sources[atlas.sources["feature"].isin(self.features)]
-        self.outlines = geometry_of(outlined(self.sources))
-        spacing = atlas.spacing
-        indices, self.exposure = self.rule.on_grid(spacing)
-        self.xy = indices * spacing
-        radii = self.rule.shapes.records["radius"]  # A surface has none, and is seen whole.
-        usual = np.median(radii[radii > 0]) if radii.any() else np.ptp(self.xy, axis=0).max() / 8
+        self.rule, self.of_buffers = self.relief.rule, shown.shape.name == "buffer"
+        self.xy, self.exposure, spacing = self.relief.xy, self.relief.values, self.relief.spacing
+        if self.of_buffers:
+            self.outlines = geometry_of(outlined(self.sources))
+            radii = self.rule.shapes.records["radius"]  # A surface has none, and is seen whole.
+            across = np.ptp(self.xy, axis=0).max()
+            usual = np.median(radii[radii > 0]) if radii.any() else across / 8
+        else:  # A plume's places end at its lowest contour.
+            inside = self.exposure >= self.relief.levels[0]
+            self.xy, self.exposure = self.xy[inside], self.exposure[inside]
+            usual = np.sqrt(np.median(shapely.area(shapely.get_parts(self.relief.zone))) / np.pi)
         self.radius = float(max(usual, spacing))
-        cases, self.excess = atlas.on_grid(self.outcome, self.xy)
+        cases, self.excess = atlas.on_grid(self.outcome, self.xy, spacing)
         self.people = cases + (0.05 * cases.mean() or 1.0)
         self.places = self._places() if shown.is_finding else np.empty((0, 4))
 
@@ -98,21 +107,22 @@ class RuleLayers:
         """Draw a view. Returns the legend, and the image of exposure if it has one."""
         atlas, image = self.atlas, None
         entries = draw_ground(ax, atlas, view, self.overlays)
-        across = 128 if small else 384
-        product = cartography.surface(self.rule.shapes, self.rule.size, view, across).prod(axis=0)
+        across, scale = (128, 0.7) if small else (384, 1.0)
+        if self.zones is not None:
+            entries = draw_risk(ax, self.zones, view, self.overlays)
+        if self.of_buffers or self.zones is None:
+            product = self._image(view, across)
         if self.zones is None:
             fading = canvas.fading(OVERLAP, 0.85)
             highest = max(product.max(), 1e-12)
             image = cartography.draw_image(
                 ax, product, view, cmap=fading, vmin=0, vmax=highest, zorder=2
             )
-        else:
-            entries = draw_risk(ax, self.zones, view, self.overlays)
-        entries += self._draw_buffers(ax, view, 0.7 if small else 1.0)
-        if self.zones is not None:
+        entries += (self._draw_buffers if self.of_buffers else self._draw_plumes)(ax, view, scale)
+        if self.of_buffers and self.zones is not None:
             level = float(f"{self.exposure.max() / 2:.1g}")
             if product.max() > level:
-                x, y = (np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1))
+                x, y = _pixels(view, across)
                 ax.contour(
                     x, y, product, [level], colors=INK, linewidths=0.8, linestyles=":", zorder=4
                 )
@@ -123,6 +133,32 @@ class RuleLayers:
                 ax, atlas, self.outcome, self.overlays.cases, view, over_risk=self.zones is not None
             )
         return entries, image
+
+    def _image(self, view: View, across: int) -> Floats:
+        """The exposure at every pixel of a view."""
+        if self.of_buffers:
+            each = cartography.surface(self.rule.shapes, self.rule.size, view, across)
+            return np.asarray(each.prod(axis=0))
+        xy = np.stack(np.meshgrid(*_pixels(view, across)), axis=-1).reshape(-1, 2)
+        periods = np.unique(self.rule.shapes.records["period"])
+        image: Floats = np.max([self.rule.at(xy, np.full(len(xy), n)) for n in periods], axis=0)
+        return image.reshape(across, across)
+
+    def _draw_plumes(self, ax: Axes, view: View, scale: float) -> list[Entry]:
+        entries: list[Entry] = []
+        colours, geometry = COLOURS if self.zones is None else _OVER_RISK, geometry_of(self.sources)
+        for n, name in enumerate(self.features):
+            rows = (self.sources["feature"] == name).to_numpy() & in_view(geometry, view)
+            size = scale * (7.5 - 2 * n)
+            symbol = cartography.draw_sources(ax, geometry[rows], colours[n], _MARKERS[n], size)
+            entries.append((symbol, f"source of {name}"))
+        for width, (level, ground) in zip(
+            _CONTOUR_WIDTHS, self.relief.contours.items(), strict=False
+        ):
+            style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": scale * width}
+            draw_shapes(ax, ground, zorder=3, **style)
+            entries.append((canvas.swatch(**style), f"{self.rule.shape.name} over {level:g}"))
+        return entries
 
     def _draw_buffers(self, ax: Axes, view: View, scale: float) -> list[Entry]:
         entries: list[Entry] = []
@@ -157,7 +193,7 @@ class RuleLayers:
 
     def _places(self) -> Floats:
         """The bounds of the patches of exposure that meet raised risk, the strongest first."""
-        spacing, tree = self.atlas.spacing, KDTree(self.xy)
+        spacing, tree = self.relief.spacing, KDTree(self.xy)
         touching = tree.sparse_distance_matrix(tree, 1.5 * spacing, output_type="coo_matrix")
         place = connected_components(touching)[1]
         reached = self.exposure * self.people
@@ -170,6 +206,19 @@ class RuleLayers:
         return strongest
 
 
+def _pixels(view: View, across: int) -> list[Floats]:
+    return [np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1)]
+
+
+def what_is_drawn(shown: ShownRule) -> list[str]:
+    """Sentences for a map of a finding that has doubt, or is not of buffers."""
+    what = exposure_text(shown.features, shown.shape.name)
+    texts = [] if shown.doubt is None else [shown.doubt.sentence]
+    if shown.shape.name != "buffer":
+        return [*texts, f"Lines show {what}, as exposure from 0 to 1."]
+    return texts and [*texts, f"The map shows {what}."]
+
+
 def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Axes:
     """One row of the table, zoomed to where it matters most."""
     atlas, shown = run.atlas, run.shown(row)
@@ -180,7 +229,8 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
         risk_key(cartography.key_axes(ax), overlays)
     else:
         what = "of presence" if len(layers.features) == 1 else "that all are present"
-        cartography.colour_bar(ax, image, f"Probability {what}")
+        label = f"Probability {what}" if layers.of_buffers else "Exposure"
+        cartography.colour_bar(ax, image, label)
     named = layers.names_in(view)
     labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
@@ -193,6 +243,10 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
 
 
 def _standing(atlas: Atlas, shown: ShownRule) -> str:
+    if shown.is_finding and (drawn := what_is_drawn(shown)):
+        return " ".join([f"Evidence: {shown.figures['evidence']}.", *drawn])
+    if shown.is_finding and not shown.significant:
+        return f"Evidence: {shown.figures['evidence']}."
     standing = "Significant" if shown.significant else "Not significant"
     if atlas.settings.method == "paper":
         return f"{standing} without correction."

@@ -17,6 +17,9 @@ from geocoloc.results.rounding import digits_within, p_rounded_up, to_digits
 # A rounding is given a figure's name, and a row of exact figures that also has the study's `alpha`.
 Rounding = Callable[[str, Mapping[str, Any]], Any]
 
+LIKELY = 0.1  # The least probability of a feature or a rival rule that is named.
+_PROBABILITY_STEPS = [0.0, LIKELY, 0.5, 0.9]
+
 
 def as_it_is(name: str, exact: Mapping[str, Any]) -> Any:
     """For a grade or a name."""
@@ -52,9 +55,22 @@ def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
     return dict.fromkeys(ways, rounded)
 
 
+def probability(name: str, exact: Mapping[str, Any]) -> float:
+    """Down to a step. The odds of two steps differ ninefold, and one case multiplies them by at
+    most about the relative risk. Where that is higher, the step at ½ is left out.
+    """
+    steep = not coarse(exact, _AT_FULL_EXPOSURE)["relative_risk"] < 9
+    steps = [step for step in _PROBABILITY_STEPS if not (steep and step == 0.5)]
+    return max(step for step in steps if step <= exact[name])
+
+
+_AT_FULL_EXPOSURE = with_limits("relative_risk", "risk_low", "risk_high")
 FIGURES: dict[str, Rounding] = {
     "evidence": as_it_is,
-    **with_limits("relative_risk", "risk_low", "risk_high"),
+    "probability": probability,
+    "exposure_shape": as_it_is,  # Its h is not published: see zone_exposure.py.
+    **with_limits("typical_risk", "typical_risk_low", "typical_risk_high"),
+    **_AT_FULL_EXPOSURE,
     "excess_cases": to_nearest(SMALLEST_SHOWN),
     "p_adjusted": p_value,
     "p_background": p_value,
@@ -63,17 +79,14 @@ FIGURES: dict[str, Rounding] = {
     "p_synergy": p_value,
     "p_without_top_place": p_value,  # Blank unless two places have 5 cases.
     "places": as_it_is,  # Only those with 5 cases.
-    "observed": to_nearest(SMALLEST_SHOWN),
+    "observed": to_nearest(SMALLEST_SHOWN),  # It and the next are of buffers, and blank for plumes.
     "expected": significant_digits(2),  # Blank unless it follows from the total alone.
 }
 # Blank for a finding that has twins, as they would tell which fitted best.
-NOT_OF_TWINS = ["expected", "p_synergy"]
+NOT_OF_TWINS = ["expected", "p_synergy", "probability"]
 # In place of `FIGURES`, for the paper's method.
 PAPER_FIGURES: dict[str, Rounding] = {"p_value": p_value, "exp_confidence": significant_digits(1)}
-# Tables of the evidence that have rows for each finding, and the columns that are published.
-TABLES: dict[str, dict[str, Rounding]] = {
-    "alternatives": {"antecedent": as_it_is},
-}
+# A finding's features are published with their `probability`, and its rivals by name alone.
 
 
 def coarse(exact: Mapping[str, Any], declared: Mapping[str, Rounding]) -> dict[str, Any]:

@@ -52,7 +52,9 @@ class Evidence(NamedTuple):
     places: gpd.GeoDataFrame  # finding, observed, expected, and a box. The strongest is first.
     bands: pd.DataFrame  # finding, then the columns of `Result.exposure_bands`.
     attribution: pd.DataFrame  # finding, feature, probability. The likeliest is first.
-    halves: pd.DataFrame  # finding, half: h for each feature of a finding that is not of buffers.
+    # finding, half, top: h for each feature of a finding that is not of buffers, and the share of
+    # the people whose level passes it.
+    halves: pd.DataFrame
 
 
 def evidence_tables(
@@ -88,7 +90,8 @@ def evidence_tables(
                 (number, *each)
                 for each in chances[chances >= min(_LEAST_LISTED, chances.max())].items()
             ]
-            halves += [(number, half) for half in description.shape.halves]
+            top = VERSIONS[choice.version].top
+            halves += [(number, half, top) for half in description.shape.halves]
             values |= {"alternatives": len(listed) - 1, "places": len(description.places)}
             alternatives += listed.assign(finding=number).to_dict("records")
             places += description.places.assign(finding=number).to_dict("records")
@@ -109,13 +112,13 @@ def evidence_tables(
         ),
         pd.concat(bands, ignore_index=True) if bands else _typed([], {"finding": int}),
         _typed(attribution, {"finding": int, "feature": str, "probability": float}),
-        _typed(halves, {"finding": int, "half": float}),
+        _typed(halves, {"finding": int, "half": float, "top": float}),
     )
 
 
 @lru_cache(maxsize=8)
 def no_evidence(crs: CRS | None) -> Evidence:
-    """The empty tables of a run in which nothing is significant. They are never changed."""
+    """The empty tables of a run with no finding. They are never changed."""
     return evidence_tables([], pd.DataFrame(), np.empty(0), np.empty(0), crs)
 
 

@@ -9,7 +9,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.settings import Settings
 from geocoloc.exposure.decay import curve
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import Atlas
+from geocoloc.results.relief import Relief
 
 
 def cases_in_support(support: Floats, buffer: dict[str, Any] | None, settings: Settings) -> Floats:
@@ -27,10 +27,9 @@ def cases_in_support(support: Floats, buffer: dict[str, Any] | None, settings: S
     return support / covered
 
 
-def places_with_enough(places: gpd.GeoDataFrame, atlas: Atlas, features: list[str]) -> int:
+def places_with_enough(places: gpd.GeoDataFrame, relief: Relief) -> int:
     """How many of a finding's places are sure to have 5 cases. To count another would show one."""
-    indices, exposure = atlas.exposure(features).on_grid(atlas.spacing)
-    xy = indices * atlas.spacing
+    xy, exposure = relief.xy, relief.values
     peaks = [
         exposure[((xy >= box[:2]) & (xy <= box[2:])).all(axis=1)].max(initial=0) or 1.0
         for box in places.bounds.to_numpy()

@@ -4,7 +4,9 @@ The code that draws and writes them is handed these records, and may not import 
 the contracts in pyproject.toml. So a new field here is a new disclosure.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import geopandas as gpd
@@ -16,12 +18,18 @@ from geocoloc.core.arrays import Floats
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError, listing, require_choice
-from geocoloc.grid.rule_exposure import RuleExposure
+from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape, RuleExposure
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.names import joined
+from geocoloc.results.doubt import Doubt
+from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import steps_above_one
 
 NO_CLASS = -1
+TYPICAL = ["typical_risk", "typical_risk_low", "typical_risk_high"]
+AT_FULL_EXPOSURE = ["relative_risk", "risk_low", "risk_high"]
+_RELIEFS_KEPT = 6
 
 
 @dataclass(frozen=True)
@@ -47,22 +55,34 @@ class Atlas:
         """The grid's, in the units of the map."""
         return self.settings.spacing / metres_per_unit(self.sources.crs)
 
-    def exposure(self, features: list[str]) -> RuleExposure:
+    def exposure(self, features: list[str], shape: ExposureShape = BUFFERS) -> RuleExposure:
         """The exposure to these features together."""
-        return exposure_to(features, self.sources, self.settings)
+        sources = self.sources[self.sources["feature"].isin(features)]
+        label = pd.Index(features).get_indexer(sources["feature"])
+        shapes = shapes_of(sources, label, certain=self.settings.certain)
+        return RuleExposure(shapes, len(features), shape)
 
-    def peak_exposure(self, features: list[str]) -> float:
-        """The highest exposure to them at any grid point."""
-        return float(self.exposure(features).on_grid(self.spacing)[1].max())
+    def relief(self, features: list[str], shape: ExposureShape = BUFFERS) -> Relief:
+        """That exposure, laid out for a map. The last few are kept, as a plume's is slow."""
+        key, kept = (*features, shape.name, *shape.halves), self._reliefs
+        if key not in kept:
+            if len(kept) >= _RELIEFS_KEPT:
+                del kept[next(iter(kept))]
+            kept[key] = Relief.of(self.exposure(features, shape), self.spacing)
+        return kept[key]
 
-    def on_grid(self, outcome: str | None, xy: Floats) -> tuple[Floats, Floats]:
+    @cached_property
+    def _reliefs(self) -> dict[tuple[object, ...], Relief]:
+        return {}
+
+    def on_grid(self, outcome: str | None, xy: Floats, spacing: float) -> tuple[Floats, Floats]:
         """The cases at grid points, were they even within their zones, and the risk's steps."""
         cases, steps = np.zeros((2, len(xy)))
         if self.zones is not None:
             zones = self.zones[self.zones["outcome"] == outcome]
             tree = shapely.STRtree(shapely.points(xy))
             zone, point = tree.query(geometry_of(zones), predicate="intersects")
-            cases[point] = (zones["cases"] / zones.area).to_numpy()[zone] * self.spacing**2
+            cases[point] = (zones["cases"] / zones.area).to_numpy()[zone] * spacing**2
             if self.risk_of(outcome) is not None:
                 steps[point] = steps_above_one(zones["risk_class"])[zone]
         return cases, steps
@@ -83,10 +103,17 @@ class ShownRule(NamedTuple):
     features: list[str]
     significant: bool
     figures: dict[str, Any]
+    shape: ExposureShape = BUFFERS  # With h from the zones.
+    doubt: Doubt | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name, unless it is a finding whose feature is open."""
+        return self.name if self.doubt is None else self.doubt.name
 
     @property
     def title(self) -> str:
-        return self.name if self.outcome is None else f"{self.name} → {self.outcome}"
+        return self.label if self.outcome is None else f"{self.label} → {self.outcome}"
 
     @property
     def is_finding(self) -> bool:
@@ -136,7 +163,8 @@ class Published:
     atlas: Atlas
     rules: list[ShownRule]  # The findings, or else the leading rules.
     findings: pd.DataFrame | None  # The same findings, as findings.csv has them.
-    tables: dict[str, pd.DataFrame]  # The declared ones. `finding` is a place among `rules`.
+    attribution: pd.DataFrame  # As attribution.csv has it. `finding` is a place among `rules`.
+    rivals: list[list[str]]  # A few other rules that each of `rules` could be.
     covariates: pd.DataFrame | None
     covariates_by_zone: bool  # Or else they belong to persons.
     totals: dict[str, float]  # Each outcome's cases, rounded as the zones' are. NaN if under 5.
@@ -158,11 +186,21 @@ class Published:
         return self.rules[row]
 
 
-def exposure_to(features: list[str], sources: gpd.GeoDataFrame, settings: Settings) -> RuleExposure:
-    """The exposure to these features together."""
-    sources = sources[sources["feature"].isin(features)]
-    label = pd.Index(features).get_indexer(sources["feature"])
-    return RuleExposure(shapes_of(sources, label, certain=settings.certain), len(features))
+def leading_risk(figures: Mapping[str, Any] | pd.DataFrame) -> list[str]:
+    """The names of the risk to lead with, and of its limits. Format 2 has no typical risk."""
+    only_full = np.all(pd.isna(figures[TYPICAL[0]])) and np.any(pd.notna(figures["relative_risk"]))
+    return AT_FULL_EXPOSURE if only_full else TYPICAL
+
+
+def exposure_text(features: list[str], shape: str) -> str:
+    """What a rule's exposure is to.
+
+    >>> exposure_text(["lead", "zinc"], "plume")
+    'the plumes of lead + zinc'
+    """
+    return {"buffer": "the buffers of", "plume": "the plumes of"}.get(
+        shape, "nearness to sources of"
+    ) + f" {joined(features)}"
 
 
 def outcome_among(outcomes: list[str], outcome: str | None) -> str | None:

@@ -13,16 +13,22 @@ from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.settings import Settings
 from geocoloc.engine.candidates import is_combination
 from geocoloc.errors import InputError, listing, require_choice, suggestion
-from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape, RuleExposure
+from geocoloc.exposure.variants import base_names
+from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.results import declared
+from geocoloc.results.attributions import doubt_of, worth_naming
+from geocoloc.results.doubt import Doubt
 from geocoloc.results.evidence_tables import Evidence, findings_table
 from geocoloc.results.few_cases import cases_in_support, places_with_enough
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, exposure_to, outcome_among
+from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, outcome_among
+from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import class_of, differs_from_one
 from geocoloc.results.rounding import to_fives
+from geocoloc.results.zone_exposure import ZoneExposure
 
 Rule = str | Sequence[str]
+_LEAST_NAMED = 0.05  # Of a feature's probability, where the figures are exact.
 
 
 @dataclass(frozen=True)
@@ -76,9 +82,36 @@ class RunRecord:
         """The features of one row of the table."""
         return [self.features[member] for member in self.members[row] if member >= 0]
 
-    def exposure(self, features: list[str]) -> RuleExposure:
-        """The exposure to these features together."""
-        return exposure_to(features, self.sources, self.settings)
+    def without_radii(self, row: int) -> list[str]:
+        """One row's features by the names that have probabilities."""
+        return [self._base_names[name] for name in self.features_in(row)]
+
+    @cached_property
+    def _base_names(self) -> dict[str, str]:
+        return dict(zip(self.sources["feature"], base_names(self.sources), strict=True))
+
+    @property
+    def has_one_feature(self) -> bool:
+        """Whether there is no other that a finding could be put down to."""
+        return len(set(self._base_names.values())) == 1
+
+    def chances(self, row: int) -> pd.Series:
+        """A finding's probabilities, by feature. Other rules have none, nor has format 2."""
+        if self.evidence is None or (number := self.finding_at(row)) is None:
+            return pd.Series([], dtype=float)
+        own = self.evidence.attribution.query(f"finding == {number}")
+        return own.set_index("feature")["probability"]
+
+    def doubt_at(self, row: int) -> Doubt | None:
+        """One row's doubt, in exact figures, if it is a finding whose feature is open."""
+        if (chances := self.chances(row)).empty:
+            return None
+        own = self.without_radii(row)
+        return doubt_of(worth_naming(chances, own, _LEAST_NAMED), own, rounded_down=False)
+
+    def relief_at(self, row: int) -> Relief:
+        """One row's exposure in its own shape. A plume's scale is as confidential as the cases."""
+        return self.atlas.relief(self.features_in(row), self.shape_at(row))
 
     def shape_at(self, row: int) -> ExposureShape:
         """The shape that fits one row best, if it is a finding, and otherwise the buffers."""
@@ -86,6 +119,19 @@ class RunRecord:
             return BUFFERS
         halves = self.evidence.halves.query(f"finding == {number}")["half"].to_numpy()
         return ExposureShape(self.findings.loc[number, "exposure_shape"], halves)
+
+    def by_zone(self, row: int) -> ZoneExposure | None:
+        """The shape of a finding that is not of buffers, as the zones alone give it."""
+        if self.evidence is None or (name := self.shape_at(row).name) == "buffer":
+            return None
+        top = self.evidence.halves.query(f"finding == {self.finding_at(row)}")["top"].iloc[0]
+        if (key := (self.table["consequent"].iloc[row], name, top)) not in self._by_zone:
+            self._by_zone[key] = ZoneExposure(self.atlas, *key)
+        return self._by_zone[key]
+
+    @cached_property
+    def _by_zone(self) -> dict[tuple[str, str, float], ZoneExposure]:
+        return {}
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -122,17 +168,38 @@ class RunRecord:
             return ShownRule(*names, exact)
         if not self.facts.get("null_is_fixed"):
             exact["expected"] = np.nan
+        if (by_zone := self.by_zone(row)) is not None:
+            exact["observed"] = exact["expected"] = np.nan
         if self.evidence is not None and (number := self.finding_at(row)) is not None:
             exact |= self.findings.iloc[number].to_dict()
             if pd.notna(exact["places"]):
                 places = self.evidence.places.query(f"finding == {number}")
-                exact["places"] = places_with_enough(places, self.atlas, features)
+                exact["places"] = places_with_enough(places, self.relief_at(row))
                 if exact["places"] < 2:  # It would be a test of a few cases.
                     exact["p_without_top_place"] = np.nan
         if self.cases_behind[row] < SMALLEST_SHOWN:
             exact = {"evidence": exact.get("evidence")}
         figures = declared.FIGURES if self.settings.counts_cases else declared.PAPER_FIGURES
-        return ShownRule(*names, declared.coarse(exact | {"alpha": self.settings.alpha}, figures))
+        return ShownRule(
+            *names,
+            declared.coarse(exact | {"alpha": self.settings.alpha}, figures),
+            BUFFERS if by_zone is None else by_zone.shape(features),
+            doubt_of(self.chances_shown(row), self.without_radii(row), rounded_down=True),
+        )
+
+    def chances_shown(self, row: int) -> pd.Series:
+        """A finding's declared probabilities, for the features of its rules that have 5 cases."""
+        chances, number = self.chances(row), self.finding_at(row)
+        if self.evidence is None or chances.empty:
+            return chances
+        rules = self.evidence.alternatives.query(f"finding == {number}")["row"]
+        rules = rules[self.cases_behind[rules] >= SMALLEST_SHOWN]
+        own, exact = self.without_radii(row), self.findings.loc[number].to_dict()
+        enough = {*own, *(name for rule in rules for name in self.without_radii(rule))}
+        chances = worth_naming(chances[chances.index.isin(enough)], own).map(
+            lambda each: declared.probability("probability", exact | {"probability": each})
+        )
+        return chances.sort_index().sort_values(ascending=False, kind="stable")
 
     @cached_property
     def cases_behind(self) -> Floats:
@@ -142,13 +209,26 @@ class RunRecord:
             return cases_in_support(support, self.facts.get("case_buffer"), self.settings)
         cases = np.array(self.table["observed"], dtype=float)
         # Where exposure is nowhere full, it takes more cases to make up the same weight.
-        for row in self.findings["row"]:
-            cases[row] /= self.atlas.peak_exposure(self.features_in(row))
+        for number, row in self.findings["row"].items():
+            if self.evidence is not None and self.shape_at(row).name != "buffer":
+                cases[row] = self.evidence.places.query(f"finding == {number}")["observed"].sum()
+            cases[row] /= self.relief_at(row).peak or 1.0
         return cases
 
     def title(self, row: int) -> str:
         """One row's name, with its outcome."""
-        name = str(self.table[self.name_column].iloc[row])
+        return self._with_outcome(str(self.table[self.name_column].iloc[row]), row)
+
+    def label(self, row: int) -> str:
+        """One row's name, unless it is a finding whose feature is open."""
+        doubt = self.doubt_at(row)
+        return str(self.table[self.name_column].iloc[row]) if doubt is None else doubt.name
+
+    def heading(self, row: int) -> str:
+        """One row's label, with its outcome."""
+        return self._with_outcome(self.label(row), row)
+
+    def _with_outcome(self, name: str, row: int) -> str:
         return (
             f"{name} → {self.table['consequent'].iloc[row]}" if "consequent" in self.table else name
         )

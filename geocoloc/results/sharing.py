@@ -13,8 +13,10 @@ from scipy.special import ndtri
 
 from geocoloc.core.notes import note
 from geocoloc.errors import plural
+from geocoloc.evidence.grading import GRADES
 from geocoloc.evidence.models import Models
 from geocoloc.results import declared, evidence_tables, tables
+from geocoloc.results.attributions import doubt_of
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import NO_CLASS, Atlas, PatternDetails, Published, ShownRule
 from geocoloc.results.record import RunRecord
@@ -39,7 +41,8 @@ def publish(run: RunRecord, most: int = 0) -> Published:
         _atlas(run),
         rules,
         None if run.evidence is None else _findings(rules),
-        {name: _table(run, name, twins) for name in declared.TABLES},
+        _attribution(run, twins),
+        [_rivals(run, *each) for each in twins.items()],
         _covariates(run),
         covariates_by_zone=null == "population",
         totals=_totals(run),
@@ -69,7 +72,8 @@ def _rows(run: RunRecord, most: int) -> list[int]:
     if run.settings.find == "patterns":
         return run.group_leaders(most)
     enough, table = run.cases_behind >= SMALLEST_SHOWN, run.table
-    if table["significant"].any() and (few := (~enough[run.leading_rows(most)]).sum()):
+    found = len(run.findings) or table["significant"].any()
+    if found and (few := (~enough[run.leading_rows(most)]).sum()):
         what = plural(few, "finding" if len(run.findings) else "leading rule")
         note(
             f"The report leaves out {what} not known to have {SMALLEST_SHOWN} cases or more, so "
@@ -90,11 +94,55 @@ def _shown(run: RunRecord, row: int, twins: list[int]) -> ShownRule:
         return rule
     if twins[0] != row:
         note(
-            f"The report calls {rule.title!r} {run.title(twins[0])!r}. They differ only where "
+            f"The report calls {run.title(row)!r} {run.title(twins[0])!r}. They differ only where "
             "hardly any case lives, so the choice between them could locate one."
         )
     figures = rule.figures | dict.fromkeys(declared.NOT_OF_TWINS, np.nan)
-    return run.shown(twins[0])._replace(significant=True, figures=figures)
+    doubt = doubt_of(_chances(run, row, twins), run.without_radii(twins[0]), rounded_down=True)
+    if doubt is not None and figures["evidence"] == GRADES[-1]:
+        note(
+            f"The report leaves open the feature of {run.title(row)!r}, and grades it "
+            f"{GRADES[-2]!r}. Only ground where hardly any case lives tells it from another rule."
+        )
+        figures["evidence"] = GRADES[-2]
+    features, by_zone = run.features_in(twins[0]), run.by_zone(row)
+    simplest = run.table.iloc[twins[0]]
+    shape = rule.shape if by_zone is None else by_zone.shape(features)
+    return ShownRule(
+        simplest["antecedent"], rule.outcome, features, rule.significant, figures, shape, doubt
+    )
+
+
+def _chances(run: RunRecord, row: int, twins: list[int]) -> pd.Series:
+    """The declared probabilities. A feature that only some twins have is named without one."""
+    chances = run.chances_shown(row)
+    if len(twins) == 1 or chances.empty:
+        return chances
+    held = [set(run.without_radii(twin)) for twin in twins]
+    common = set.intersection(*held)
+    telling = sorted(set.union(*held) - common) if held[0] != common else []
+    blank = pd.Series(np.nan, pd.Index(telling, dtype=object))
+    return pd.concat([chances[chances.index.isin(common)], blank])
+
+
+def _attribution(run: RunRecord, twins: dict[int, list[int]]) -> pd.DataFrame:
+    rows = [
+        (place, feature, probability)
+        for place, each in enumerate(twins.items())
+        for feature, probability in _chances(run, *each).items()
+    ]
+    return pd.DataFrame(rows, columns=["finding", "feature", "probability"])
+
+
+def _rivals(run: RunRecord, row: int, twins: list[int]) -> list[str]:
+    """A few of a finding's twins and likelier alternatives that have 5 cases, not by their fit."""
+    if run.evidence is None or (number := run.finding_at(row)) is None:
+        return []
+    listed = run.evidence.alternatives.query(f"finding == {number}")
+    likely = listed["row"][~(listed["probability"] < declared.LIKELY)]
+    rows = pd.Index(likely).union(twins).difference(twins[:1]).astype(int)
+    rivals = run.table.iloc[rows[run.cases_behind[rows] >= SMALLEST_SHOWN]]
+    return list(rivals.sort_values(["size", "antecedent"])["antecedent"][:_MOST_RIVALS])
 
 
 def _atlas(run: RunRecord) -> Atlas:
@@ -122,25 +170,6 @@ def _findings(rules: list[ShownRule]) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=evidence_tables.COLUMNS)
     return table.astype({"places": "Int64"})
-
-
-def _table(run: RunRecord, name: str, twins: dict[int, list[int]]) -> pd.DataFrame:
-    """A declared table. Where its rows are rules, a finding gets a few rivals that have 5 cases."""
-    columns, published = declared.TABLES[name], []
-    for place, (row, (shown, *others)) in enumerate(twins.items()):
-        if (number := run.finding_at(row)) is None:
-            continue
-        own = getattr(run.evidence, name).query(f"finding == {number}")
-        if "row" in own:
-            rivals = pd.Index(own["row"]).union(others).difference([shown]).astype(int)
-            rivals = run.table.iloc[rivals[run.cases_behind[rivals] >= SMALLEST_SHOWN]]
-            rivals = rivals.sort_values(["size", "antecedent"])[:_MOST_RIVALS]  # Not by their fit.
-            own = rivals[["antecedent"]].join(own.set_index("row"))
-        published += [
-            {"finding": place, **declared.coarse(each | {"alpha": run.settings.alpha}, columns)}
-            for each in own.to_dict("records")
-        ]
-    return pd.DataFrame(published, columns=["finding", *columns])
 
 
 def _totals(run: RunRecord) -> dict[str, float]:

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.crs import metres_per_unit
 from geocoloc.engine.simulation import TIE, Engine
 from geocoloc.errors import InputError
-from geocoloc.exposure.columns import REPORTS, ROSE, SURFACE
+from geocoloc.evidence.models import Models
+from geocoloc.exposure.columns import REPORTS, ROSE, STACKS, SURFACE
 from geocoloc.grid.cover import block_tiles
+from geocoloc.grid.rule_exposure import Quadrature, RuleExposure
 from geocoloc.grid.tiles import POINTS
+from geocoloc.nulls.quadrature import quadrature_in
+from geocoloc.nulls.units import Units
 from geocoloc.results.published import Groups, Simulations
 from geocoloc.results.record import RunRecord
 
@@ -95,33 +98,48 @@ def above_mean_confidence(run: RunRecord) -> pd.DataFrame:
     return run.table[confidence > mean]
 
 
-def contributors(run: RunRecord, row: int, engine: Engine | None) -> gpd.GeoDataFrame:
-    """The sources behind a row, with the share of its exposure that each gives.
+def contributors(run: RunRecord, row: int, models: Models | None) -> gpd.GeoDataFrame:
+    """The sources behind a row, with the share of its exposure that each gives, in its shape.
 
-    With the engine, which holds the cases, the exposure-weighted cases are shared out too.
+    With the models, which hold the cases, the exposure-weighted cases are shared out too.
     """
     sources = run.sources[run.sources["feature"].isin(run.features_in(row))]
-    spacing = run.settings.spacing / metres_per_unit(sources.crs)
-    cover = run.exposure(run.features_in(row)).by_source(spacing)
-    credit, tile = cover.values, block_tiles(cover)
-
-    def by_source(values: Floats) -> Floats:
-        return np.bincount(cover.labels, values.sum(axis=1), minlength=len(sources))
-
-    shares = {"exposure_share": by_source(credit) / credit.sum() * len(run.features_in(row))}
-    if engine is not None and engine.cases is not None:
-        weights = engine.weigh(cover, engine.real_data, highest=False)
-        column = sorted(run.facts["cases"]).index(run.table["consequent"].iloc[row])
-        wanted = weights.column[weights.order] == column
-        cases = np.zeros((len(cover.keys), POINTS))
-        cases[np.repeat(np.arange(len(cases)), np.diff(weights.start))[wanted]] = weights.values[
-            weights.order[wanted]
-        ]
-        shares = {"observed": by_source(credit * cases[tile]), **shares}
-    hidden = ["decay", "gamma", "count", REPORTS, ROSE, SURFACE]
+    relief = run.relief_at(row)
+    rule, credit = relief.rule, relief.rule.by_source(relief.spacing)
+    shares = {"exposure_share": credit / credit.sum() * rule.size}
+    if models is not None and models.engine.cases is not None:
+        outcome = sorted(run.facts["cases"]).index(run.table["consequent"].iloc[row])
+        observed = (
+            _cases_by_buffer(rule, models.engine, outcome)
+            if rule.shape.name == "buffer"
+            else _cases_by_plume(rule, models.units[outcome])
+        )
+        shares = {"observed": observed, **shares}
+    hidden = ["decay", "gamma", "count", REPORTS, ROSE, STACKS, SURFACE]
     table = sources.drop(columns=hidden, errors="ignore").rename(
         columns={name: f"{name}_input" for name in shares}
     )
     for position, (name, values) in enumerate(shares.items(), 1):
         table.insert(position, name, values)
     return table[table["exposure_share"] > 0].sort_values(list(shares), ascending=False)
+
+
+def _cases_by_buffer(rule: RuleExposure, engine: Engine, outcome: int) -> Floats:
+    cover = rule.cover_by_source(engine.spacing)
+    weights = engine.weigh(cover, engine.real_data, highest=False)
+    wanted = weights.column[weights.order] == outcome
+    cases = np.zeros((len(cover.keys), POINTS))
+    tile = np.repeat(np.arange(len(cases)), np.diff(weights.start))
+    cases[tile[wanted]] = weights.values[weights.order[wanted]]
+    credit = (cover.values * cases[block_tiles(cover)]).sum(axis=1)
+    return np.bincount(cover.labels, credit, len(rule.shapes.records))
+
+
+def _cases_by_plume(rule: RuleExposure, units: Units) -> Floats:
+    ill = units.cases > 0
+    homes = (
+        Quadrature.of_places(units.xy[ill])
+        if units.areas is None
+        else quadrature_in(units.areas[ill], rule.shapes)
+    )
+    return rule.plumes_by_source(homes, units.period[ill], units.cases[ill])

@@ -12,6 +12,7 @@ import pytest
 import shapely
 
 import geocoloc as gcl
+from geocoloc.results.sharing import publish
 from tests.export import town
 from tests.export.town import REMOTE, mined, text_of, zones_in
 from tests.helpers import layer, planar, points, squares
@@ -30,14 +31,21 @@ def without_sizes(folder):
     return re.sub(r"[\d.]+ \((95% interval )?[\d.]+ to [\d.]+\)|about \d+", "#", text_of(folder))
 
 
-@pytest.mark.parametrize("in_town", [1, 3])
-def test_a_findings_places_do_not_count_lone_cases_by_remote_plants(shared, in_town):
+@pytest.mark.parametrize(("in_town", "shape"), [(1, "buffer"), (3, "buffer"), (1, "nearness")])
+def test_a_findings_places_do_not_count_lone_cases_by_remote_plants(shared, in_town, shape):
     remote = np.array([REMOTE, [20, 6], [20, 16]])
     sources = planar(points([*town.PLANTS[:in_town], *remote]), name="soot", radius=town.RADIUS)
     null = gcl.nulls.Population(town.town_and_country(), "people")
     homes = town.in_town(400, np.random.default_rng(0))
     none, one, three = (
-        shared(mined(sources, np.vstack([homes, remote[:lone], NOWHERE[lone:]]), null=null))
+        shared(
+            mined(
+                sources,
+                np.vstack([homes, remote[:lone], NOWHERE[lone:]]),
+                null=null,
+                shapes=[shape],
+            )
+        )
         for lone in (0, 1, 3)
     )
     for folder in (none, one, three):
@@ -47,24 +55,51 @@ def test_a_findings_places_do_not_count_lone_cases_by_remote_plants(shared, in_t
         assert without_sizes(folder) == without_sizes(none)
 
 
-def test_a_findings_name_does_not_tell_whether_a_case_lives_by_a_remote_plant(shared):
+@pytest.mark.parametrize("shape", ["buffer", "plume"])
+def test_no_name_or_probability_tells_whether_a_case_lives_by_a_remote_plant(shared, shape):
     # Both are released in town, and only the second by the remote plant.
     sources = [planar(points(town.PLANTS), name="ash", radius=town.RADIUS), town.soot()]
-    null = gcl.nulls.Population(town.town_and_country(country=15_000), "people")
-    homes = town.in_town(400, np.random.default_rng(0))
-    results = [
-        mined(
-            sources,
-            np.vstack([homes, [REMOTE] * lone + NOWHERE[lone:].tolist()]),
-            null=null,
-            max_size=1,
-        )
-        for lone in (0, 1, 3)
-    ]
-    assert [each.findings["antecedent"][0] for each in results] == ["ash", "soot", "soot"]
-    (report,) = {without_sizes(shared(each)) for each in results}
-    assert "within reach of ash" in report
+    areas, homes = (
+        town.town_and_country(country=15_000),
+        town.in_town(400, np.random.default_rng(0)),
+    )
+    studies = [np.vstack([homes, [REMOTE] * lone + NOWHERE[lone:].tolist()]) for lone in (0, 1, 3)]
+    options = {"max_size": 1, "shapes": [shape]}
+    if shape == "plume":
+        sources, areas = [town.plumes("ash", ()), town.plumes()], town.in_metres(areas)
+        studies = [gcl.buffer(town.in_metres(points(xy)), name="ill", radius=250) for xy in studies]
+        options["spacing"] = 500
+    null = gcl.nulls.Population(areas, "people")
+    results = [mined(sources, cases, null=null, **options) for cases in studies]
+    soot = [each.attribution.set_index("feature")["probability"]["soot"] for each in results]
+    assert soot[0] < 0.5 < soot[2]
+    folders = list(map(shared, results))
+    (report,) = set(map(without_sizes, folders))
+    assert "The data cannot say which feature: ash, soot." in report
     assert "What fits about as well includes: soot." in report
+    for folder in folders:
+        chances = pd.read_csv(folder / "attribution.csv")
+        assert list(chances["feature"]) == ["ash", "soot"]
+        assert chances["probability"].isna().all()
+        finding = pd.read_csv(folder / "findings.csv").iloc[0]
+        assert (finding["antecedent"], np.isnan(finding["probability"])) == ("ash", True)
+
+
+def test_a_plumes_scale_does_not_tell_how_near_a_plant_somebody_lives():
+    rng = np.random.default_rng(0)
+    homes, controls = town.in_town(200, rng), rng.uniform(0, 10, (400, 2))
+    away = np.linalg.norm(homes[:, None] - town.PLANTS, axis=2)
+    case, plant = np.unravel_index(away.argmin(), away.shape)
+    nearer = homes.copy()
+    nearer[case] = town.PLANTS[plant] + 0.2 * (homes[case] - town.PLANTS[plant])
+    null = gcl.nulls.Controls(points(controls))
+    options = {"null": null, "region": layer([town.LAND]), "shapes": ["nearness"]}
+    runs = [mined(town.soot(()), xy, **options)._mapped for xy in (homes, nearer)]
+    assert runs[0].risk.equals(runs[1].risk)
+    exact, other_exact = (run.shape_at(0).halves for run in runs)
+    shown, other_shown = (publish(run).rules[0].shape.halves for run in runs)
+    assert exact != other_exact
+    assert shown == other_shown
 
 
 @pytest.mark.parametrize("controls", [False, True])

@@ -27,13 +27,22 @@ NULLS = [
     "areas",
     "areas, adjusted",
 ]
+# Each null with buffers. Then the other shapes, where their h follows the cases, and open findings.
+STUDIES = [(name, "buffer") for name in NULLS] + [
+    ("population, adjusted", "plume"),
+    ("controls, adjusted", "nearness"),
+    ("areas, adjusted", "nearness"),
+    ("population", "open"),
+]
 ADJUSTED = {"strata": "band", "covariates": ["poverty", "kind"]}
 P_STEPS = [0.001, 0.01, 0.05, 0.2, 1]
+PROBABILITY_STEPS = [0, 0.1, 0.5, 0.9]
 SIDE, CASES = 1.25, 400
 
 
 class Study:
-    def __init__(self, name, seed, folder):
+    def __init__(self, name, finding, seed, folder):
+        self.finding = finding
         self.kind, _, adjusted = name.partition(", ")
         self.options, self.rng = ADJUSTED if adjusted else {}, np.random.default_rng(seed)
         areas = squares(24, SIDE)
@@ -64,6 +73,10 @@ class Study:
 
     def run(self, homes):
         cases, options = self.persons[:CASES].set_geometry(shapely.points(homes)), {}
+        if self.finding == "plume":
+            null = gcl.nulls.Population(town.in_metres(self.areas), "people", **self.options)
+            cases = gcl.buffer(town.in_metres(cases), name="ill", radius=250)
+            return town.mined(town.plumes(), cases, null=null, spacing=500, shapes=["plume"])
         match self.kind:
             case "region":
                 null = gcl.nulls.Region(self.areas)
@@ -84,7 +97,12 @@ class Study:
                 cases = self.areas.assign(n=np.bincount(area, minlength=len(self.areas)))
         count = "n" if self.kind == "areas" else None
         cases = planar(cases, name="ill", radius=0.25, count=count)
-        return town.mined(town.soot(), cases, null=null, **options)
+        sources = [town.soot()]
+        if self.finding == "open":  # Released next door to each plant.
+            beside = points(np.add([*town.PLANTS, REMOTE], [0.1, 0]))
+            sources.append(planar(beside, name="ash", radius=town.RADIUS))
+        shapes = ["nearness" if self.finding == "nearness" else "buffer"]
+        return town.mined(sources, cases, null=null, shapes=shapes, max_size=1, **options)
 
     def moves(self, zones, aim):
         """Homes with one case moved within its zone, to where it would tell the most."""
@@ -104,6 +122,8 @@ def within_a_step(name, first, second):
         return True
     if name.startswith("p_"):
         return abs(P_STEPS.index(first) - P_STEPS.index(second)) == 1
+    if name == "probability":
+        return abs(PROBABILITY_STEPS.index(first) - PROBABILITY_STEPS.index(second)) == 1
     if name in ("observed", "excess_cases"):
         return abs(first - second) <= (5 if max(first, second) <= 100 else 10)
     last_digits = [
@@ -113,22 +133,35 @@ def within_a_step(name, first, second):
     return abs(first - second) <= step * 1.001
 
 
-def figures_of(result):
+def finding_of(result):
     (finding,) = publish(result._mapped).rules
     assert list(finding.figures) == list(FIGURES)
-    return finding.figures
+    return finding
 
 
-def assert_alike(first, second, figures, other_figures):
+def assert_alike(first, second, finding, other):
+    figures, other_figures = finding.figures, other.figures
     changed = [name for name in FIGURES if repr(figures[name]) != repr(other_figures[name])]
     for name in changed:
         assert within_a_step(name, figures[name], other_figures[name]), name
+    np.testing.assert_array_equal(finding.shape.halves, other.shape.halves)
+    chances = pd.concat(
+        [pd.read_csv(each / "attribution.csv", index_col="feature") for each in (first, second)],
+        axis=1,
+    )["probability"].fillna(0)
+    assert all(within_a_step("probability", *each) for each in chances.to_numpy())
+    tipped = (chances.nunique(axis=1) > 1).any()
     assert zones_in(first).equals(zones_in(second))
     files = {file.relative_to(first).as_posix() for file in first.rglob("*.*")}
     assert files == {file.relative_to(second).as_posix() for file in second.rglob("*.*")}
     free = ["counts.gpkg", ".geocoloc-files.json"]  # They hold the time of writing.
-    if changed:
-        free += ["findings.csv", "report.html", "maps/findings.", "maps/rule-"]
+    if changed or tipped:
+        free += ["attribution.csv"] * int(tipped) + [
+            "findings.csv",
+            "report.html",
+            "maps/findings.",
+            "maps/rule-",
+        ]
         tables = [pd.read_csv(each / "findings.csv") for each in (first, second)]
         pd.testing.assert_frame_equal(
             *(each.drop(columns=changed, errors="ignore") for each in tables)
@@ -139,28 +172,33 @@ def assert_alike(first, second, figures, other_figures):
             for each in (first, second)
         )
         assert tail == other_tail
-        assert re.sub(r"\d[\d.]*", "#", head) == re.sub(r"\d[\d.]*", "#", other_head)
+        assert tipped or re.sub(r"\d[\d.]*", "#", head) == re.sub(r"\d[\d.]*", "#", other_head)
     for name in files:
         if not name.startswith(tuple(free)):
             assert (first / name).read_bytes() == (second / name).read_bytes(), name
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GEOCOLOC_SEEDS", 1))))
-@pytest.mark.parametrize("name", NULLS)
-def test_a_move_within_a_zone_changes_only_declared_figures(name, seed, tmp_path):
-    study, maps = Study(name, seed, tmp_path), int(name == "population, adjusted")
+@pytest.mark.parametrize(("name", "finding"), STUDIES)
+def test_a_move_within_a_zone_changes_only_declared_figures(name, finding, seed, tmp_path):
+    study, maps = Study(name, finding, seed, tmp_path), int(name == "population, adjusted")
     result = study.run(study.homes)
     first = result.share(tmp_path / "first", maps=maps)
-    zones = gpd.read_file(first / "counts.gpkg")
+    zones, shown = gpd.read_file(first / "counts.gpkg"), finding_of(result)
+    zones = town.in_units(zones) if finding == "plume" else zones
+    assert shown.shape.name == finding.replace("open", "buffer")
+    assert (shown.doubt is not None) == (finding == "open")
     # Nothing tells what a user's function takes from the cases.
     assert zones["risk_class"].nunique() in ([0] if name == "function" else range(3, 10))
     for aim in ("remote", "away from a plant"):
         for homes in study.moves(zones, aim):
             moved = study.run(homes)
-            if moved._mapped.risk.geometry.equals(result._mapped.risk.geometry):
+            # It is a stated limit that a case can tip the choice between two rules.
+            same_rule = moved.findings["antecedent"][0] == shown.name or finding != "open"
+            if same_rule and moved._mapped.risk.geometry.equals(result._mapped.risk.geometry):
                 break
         else:
             pytest.fail(f"No move {aim} keeps the zones.")
         assert moved.rules["observed"][0] != result.rules["observed"][0]
         second = moved.share(tmp_path / aim, maps=maps)
-        assert_alike(first, second, figures_of(result), figures_of(moved))
+        assert_alike(first, second, shown, finding_of(moved))

@@ -14,7 +14,7 @@ function reading(row) {
     texts.push(`: ${observed} ${what} where chance would give ${expected}. Corrected for all ${RULES.noun}s, p = ${p}.`);
   }
   if (ALTERNATIVE_TO.has(row)) {
-    texts.push(` It fits the same excess about as well as finding ${ALTERNATIVE_TO.get(row) + 1}.`);
+    texts.push(` It is an alternative to finding ${ALTERNATIVE_TO.get(row) + 1}: it could lie behind the same excess.`);
   } else if (RULES.findings.length && RULES.significant[row]) {
     texts.push(" It is not a finding: one effect, or the map's own unevenness, makes many rules significant.");
   }
@@ -81,6 +81,11 @@ async function makeDetails(choose, map) {
     drawSimulations(simulations, row);
     drawBands(bands, finding);
     drawPlacebos(placebos, finding);
+
+    const chances = finding?.chances ?? [];
+    card("chances", chances.length);
+    const chanceRow = (cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+    fillTable("chances", ["", "Probability"], chances.map(chanceRow));
 
     const places = DATA.map.places[FINDING_AT.get(row)] ?? [];
     card("places", places.length);

@@ -8,6 +8,7 @@ const SYMBOLS = [
   { colour: "#d0308f", marker: "diamond", sign: "◆", dash: "dotted" },
   { colour: "#4d4d4d", marker: "inverted_triangle", sign: "▼", dash: "dashdot" },
 ];
+const CONTOUR = { colour: "#3b1f5c", dash: "solid" };
 const MOST_NUMBERED = 9;
 const ROOM = 1.12; // A view is this much wider than what it is to show.
 const LOCATOR = { clientWidth: 120, clientHeight: 120 };
@@ -44,16 +45,20 @@ function riskZones(outcome) {
     });
 }
 
-function drawLegend(members, numbered) {
+function drawLegend(members, plume, numbered) {
   const entries = members.map((member, n) => {
     const { colour, sign, dash } = SYMBOLS[n % SYMBOLS.length];
     const outline = element("i");
     outline.style.border = `1.5px ${{ solid: "solid", dotted: "dotted" }[dash] ?? "dashed"} ${colour}`;
-    return element("span", {}, element("span", { style: `color: ${colour}` }, sign, " "), outline, " ", RULES.features[member]);
+    return element("span", {}, element("span", { style: `color: ${colour}` }, sign, " "), plume ? "" : outline, " ", RULES.features[member]);
   });
   const zone = element("i", { style: "border: 2.5px solid #1c2329" });
   const meaning = members.length > 1 ? " where all overlap" : " its reach";
-  entries.push(element("span", {}, zone, meaning));
+  entries.push(element("span", {}, zone, plume ? ` ${plume.shape} over ${plume.levels[0]}` : meaning));
+  if (plume) {
+    const contour = element("i", { style: `border: 1.5px solid ${CONTOUR.colour}` });
+    entries.push(element("span", {}, contour, ` over ${plume.levels.slice(1).join(" and ")}`));
+  }
   if (numbered) entries.push(element("span", {}, "❶ its places, by excess"));
   byId("symbols").replaceChildren(...entries);
 }
@@ -66,6 +71,8 @@ async function makeMap() {
   const currentView = () => [across.start, up.start, across.end, up.end];
   const whole = fitted(bounds, LOCATOR);
   let members = [];
+  let plume = null; // A finding's contours, which then stand in for its buffers.
+  let reaches = [];
   let places = [];
   let outcome = null;
   let symbolScale = 1;
@@ -81,7 +88,7 @@ async function makeMap() {
     const size = [box.clientWidth * SHARPNESS, box.clientHeight * SHARPNESS];
     // From afar, symbols and outlines shrink, or they would hide the risk under them.
     const afar = leastRadius() < 20 * unitsPerPixel;
-    map.fill("zone", members.length ? [zoneImage(members, view, ...size, (afar ? 1.5 : 2.5) * SHARPNESS)] : []);
+    map.fill("zone", members.length ? [zoneImage(reaches, view, ...size, (afar ? 1.5 : 2.5) * SHARPNESS)] : []);
     if (symbolScale !== (symbolScale = afar ? 0.6 : 1)) drawFeatures();
     // A number stands off its place's edge, and gives way to a stronger place's.
     const numbers = [];
@@ -119,10 +126,13 @@ async function makeMap() {
       const { lines, points, tips } = features[member];
       // Later symbols are smaller, so that a site with several features shows them all.
       const style = { ...SYMBOLS[n % SYMBOLS.length], size: symbolScale * (n ? Math.max(8 - n, 5) : 12) };
-      layers.buffers.push(REACH[member].map((path) => ({ ...path, ...style })));
+      if (!plume) layers.buffers.push(REACH[member].map((path) => ({ ...path, ...style })));
       layers.lines.push(unpackPaths(lines).map((path) => ({ ...path, ...style, tip: tips[path.row] })));
       layers.points.push(Array.from(points.row, (row, k) => ({ x: points.x[k], y: points.y[k], ...style, tip: tips[row] })));
     });
+    for (const contour of plume?.contours.slice(1) ?? []) {
+      layers.buffers.push(unpackPaths(contour).map((path) => ({ ...path, ...CONTOUR })));
+    }
     for (const [name, records] of Object.entries(layers)) {
       map.fill(name, byId(name === "buffers" ? "show-buffers" : "show-sources").checked ? records.flat() : []);
     }
@@ -157,7 +167,7 @@ async function makeMap() {
   byId("show-risk").onchange = drawRisk;
   byId("show-sources").onchange = byId("show-buffers").onchange = drawFeatures;
   byId("to-study").onclick = () => goTo(bounds);
-  byId("to-rule").onclick = () => (members.length ? goNear(zoneBounds(members)) : goTo(bounds));
+  byId("to-rule").onclick = () => (members.length ? goNear(zoneBounds(reaches)) : goTo(bounds));
   byId("zoom-in").onclick = () => zoomBy(0.5);
   byId("zoom-out").onclick = () => zoomBy(2);
   inset.onclick = ({ clientX, clientY }) => {
@@ -172,13 +182,15 @@ async function makeMap() {
     // With no row, the study alone.
     show(row) {
       members = row === undefined ? [] : featuresIn(row);
+      plume = DATA.map.plumes[FINDING_AT.get(row)];
+      reaches = plume ? [unpackPaths(plume.contours[0])] : members.map((member) => REACH[member]);
       places = DATA.map.places[FINDING_AT.get(row)] ?? [];
       if (outcome !== (outcome = outcomeOf(row) ?? RULES.outcomes[0])) drawRisk();
       drawFeatures();
       if (row === undefined) return goTo(bounds);
-      drawLegend(members, places.length > 1);
-      locator.fill("zone", [zoneImage(members, whole, LOCATOR.clientWidth, LOCATOR.clientHeight, 0)]);
-      goNear(places.length ? aroundExcess(places) : zoneBounds(members));
+      drawLegend(members, plume, places.length > 1);
+      locator.fill("zone", [zoneImage(reaches, whole, LOCATOR.clientWidth, LOCATOR.clientHeight, 0)]);
+      goNear(places.length ? aroundExcess(places) : zoneBounds(reaches));
     },
   };
 }

@@ -15,6 +15,9 @@ function featuresIn(row) {
 const nameOf = (row) => featuresIn(row).map((member) => RULES.features[member]).join(RULES.joiner);
 const outcomeOf = (row) => RULES.outcomes[RULES.outcome[row]];
 const titleOf = (row) => (RULES.outcomes.length ? `${nameOf(row)} → ${outcomeOf(row)}` : nameOf(row));
+// A finding whose feature is open does not go by its rule's name.
+const labelOf = (row) => RULES.findings[FINDING_AT.get(row)]?.label ?? nameOf(row);
+const headingOf = (row) => (RULES.outcomes.length ? `${labelOf(row)} → ${outcomeOf(row)}` : labelOf(row));
 const valueOf = (name, row) => RULES.columns.find((column) => column.name === name)?.values[row];
 
 // The rules of the same outcome that are made of some or all of this one's features.

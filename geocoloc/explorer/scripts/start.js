@@ -5,7 +5,7 @@ const describe = await makeDetails(choose, map);
 const table = makeTable(choose);
 
 function choose(row) {
-  byId("title").textContent = titleOf(row);
+  byId("title").textContent = headingOf(row);
   table.mark(row);
   map.show(row);
   describe(row);

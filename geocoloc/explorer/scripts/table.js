@@ -20,13 +20,14 @@ function makeTable(choose) {
   function standing(row) {
     if (FINDING_AT.has(row)) {
       const number = FINDING_AT.get(row);
-      const { grade, colour, risk } = RULES.findings[number];
+      const { grade, colour, risk, label } = RULES.findings[number];
       const badge = element("span", { className: "grade" }, `Finding ${number + 1}: ${grade}`);
       badge.style.background = colour;
-      return [element("small", {}, badge), element("small", {}, `relative risk ${risk}`)];
+      const open = label === nameOf(row) ? [] : [element("small", {}, label)];
+      return [element("small", {}, badge), ...open, element("small", {}, risk)];
     }
     if (!ALTERNATIVE_TO.has(row)) return [];
-    return [element("small", {}, `fits about as well as finding ${ALTERNATIVE_TO.get(row) + 1}`)];
+    return [element("small", {}, `an alternative to finding ${ALTERNATIVE_TO.get(row) + 1}`)];
   }
 
   function drawMore() {
@@ -36,7 +37,7 @@ function makeTable(choose) {
       const line = tableRow([[name, ...standing(row)], ...numbers], () => choose(row));
       line.dataset.row = row;
       line.ariaCurrent = row === chosen;
-      line.classList.toggle("insignificant", !RULES.significant[row]);
+      line.classList.toggle("insignificant", !RULES.significant[row] && !FINDING_AT.has(row));
       body.append(line);
     }
   }

@@ -19,15 +19,15 @@ function boundsOf(paths) {
   return bounds;
 }
 
-// 1 for each pixel that every feature covers at least `least` of. The first row is the southernmost.
-function overlapMask(members, [west, south, east, north], width, height, least) {
+// 1 for each pixel that every one of some `reaches` covers at least `least` of. The first row is the southernmost.
+function overlapMask(reaches, [west, south, east, north], width, height, least) {
   const pen = element("canvas", { width, height }).getContext("2d", { willReadFrequently: true });
   const [across, up] = [width / (east - west), height / (north - south)];
   const mask = new Uint8Array(width * height).fill(1);
-  for (const member of members) {
+  for (const reach of reaches) {
     pen.clearRect(0, 0, width, height);
     pen.beginPath();
-    for (const { xs, ys } of REACH[member]) {
+    for (const { xs, ys } of reach) {
       xs.forEach((x, n) => pen[n ? "lineTo" : "moveTo"]((x - west) * across, (ys[n] - south) * up));
     }
     pen.fill();
@@ -37,13 +37,13 @@ function overlapMask(members, [west, south, east, north], width, height, least) 
   return mask;
 }
 
-function zoneBounds(members) {
-  const each = members.map((member) => boundsOf(REACH[member]));
+function zoneBounds(reaches) {
+  const each = reaches.map(boundsOf);
   const shared = [0, 1, 2, 3].map((side) => Math[side < 2 ? "max" : "min"](...each.map((box) => box[side])));
   const [west, south, east, north] = shared;
   const xs = [];
   const ys = [];
-  overlapMask(members, shared, SEARCH_PIXELS, SEARCH_PIXELS, 0.01).forEach((inside, n) => {
+  overlapMask(reaches, shared, SEARCH_PIXELS, SEARCH_PIXELS, 0.01).forEach((inside, n) => {
     if (!inside) return;
     xs.push(west + (((n % SEARCH_PIXELS) + 0.5) * (east - west)) / SEARCH_PIXELS);
     ys.push(south + ((Math.floor(n / SEARCH_PIXELS) + 0.5) * (north - south)) / SEARCH_PIXELS);
@@ -53,8 +53,8 @@ function zoneBounds(members) {
 
 // A record for bokeh's image_rgba. With an `edge`, only so many pixels inside the boundary are
 // inked, so that the colours of risk stay true.
-function zoneImage(members, view, width, height, edge) {
-  const mask = overlapMask(members, view, width, height, edge ? 0.5 : 0.1);
+function zoneImage(reaches, view, width, height, edge) {
+  const mask = overlapMask(reaches, view, width, height, edge ? 0.5 : 0.1);
   const pixels = new Uint32Array(mask.length);
   const slant = Math.round(edge * Math.SQRT1_2);
   const steps = [[edge, 0], [0, edge], [slant, slant], [slant, -slant]].flatMap(([x, y]) => [[x, y], [-x, -y]]);
