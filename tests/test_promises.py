@@ -28,6 +28,12 @@ def parameters(name, function):
             yield f"{name}({parameter.name}{default}): {place}"
 
 
+def attributes(thing):
+    """Its own. `Result` is made of parts, and has theirs too."""
+    ours = thing.__mro__[:-1] if thing is gcl.Result else [thing]
+    return {name: value for each in reversed(ours) for name, value in vars(each).items()}
+
+
 def members(name, thing):
     if inspect.ismodule(thing):
         for each in thing.__all__:
@@ -37,9 +43,9 @@ def members(name, thing):
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
         made_by_users = thing is gcl.WindField or name.startswith("geocoloc.nulls")
         yield from parameters(name, thing) if made_by_users else [name]
-        for each in sorted({*vars(thing), *inspect.get_annotations(thing)}):
+        for each in sorted({*attributes(thing), *inspect.get_annotations(thing)}):
             if not each.startswith("_"):
-                yield from members(f"{name}.{each}", vars(thing).get(each))
+                yield from members(f"{name}.{each}", attributes(thing).get(each))
     else:
         yield name
 
@@ -63,7 +69,7 @@ def functions(thing):
     if inspect.isfunction(thing):
         yield thing
     elif inspect.ismodule(thing) or inspect.isclass(thing):
-        for name in getattr(thing, "__all__", None) or vars(thing):
+        for name in getattr(thing, "__all__", None) or attributes(thing):
             if not name.startswith("_"):
                 yield from functions(getattr(thing, name))
 

@@ -1,0 +1,72 @@
+"""What a `Result` holds, and the steps that its methods share."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import pandas as pd
+
+from geocoloc.api.effects import Effects
+from geocoloc.errors import InputError
+from geocoloc.evidence.models import Models
+from geocoloc.inference.design import Design
+from geocoloc.plot import (
+    risk_maps,
+)
+from geocoloc.plot.basemap import Basemap, tile_source
+from geocoloc.results.place_names import with_names
+from geocoloc.results.record import Rule, RunRecord
+from geocoloc.results.risk import risk_layer
+
+if TYPE_CHECKING:
+    pass
+
+
+class ResultState:
+    """The record of a run, with its cases unless it was loaded."""
+
+    def __init__(
+        self, run: RunRecord, design: Design | None = None, models: Models | None = None
+    ) -> None:
+        self._run = run
+        self._design, self._models = design, models  # They hold the cases, so are never saved.
+
+    @cached_property
+    def _mapped(self) -> RunRecord:
+        """The record with its map of risk, which is made when it is first needed."""
+        run = self._run
+        if run.risk is not None or self._models is None or not run.settings.counts_cases:
+            return run
+        return replace(run, risk=risk_layer(self._models, run.backdrop, run.sources))
+
+    def _named(self, column: str | None) -> RunRecord:
+        return with_names(self._mapped, column, self._design)
+
+    def _overlays(self, show_cases: bool, basemap: Basemap | None) -> risk_maps.Overlays:
+        if basemap is not None:
+            tile_source(basemap)
+        return risk_maps.Overlays(self._cases(show_cases), basemap)
+
+    def _table(self, kind: str) -> pd.DataFrame:
+        if self._run.settings.find != kind:
+            raise AttributeError(f"This result has no {kind}. Use .{self._run.settings.find}.")
+        return self._run.table.copy()
+
+    def _with_cases(self) -> Design:
+        if self._design is None:
+            raise InputError("A loaded result holds no cases, for privacy. Run the study again.")
+        return self._design
+
+    def _effects(self, rule: Rule | None, outcome: str | None) -> Effects:
+        def models() -> Models:
+            return self._models or Models(self._with_cases().engine)
+
+        return Effects.of(self._run, rule, outcome, models)
+
+    def _cases(self, shown: bool) -> gpd.GeoDataFrame | None:
+        if not shown or self._run.settings.find == "patterns":
+            return None
+        cases = self._with_cases().engine.cases
+        assert cases is not None
+        return cases.null.cases.layer[["feature", "count", "geometry"]].reset_index(drop=True)
