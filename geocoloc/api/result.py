@@ -2,7 +2,6 @@
 
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from geocoloc.api.result_pictures import ResultPictures
 from geocoloc.errors import InputError, whole_number
@@ -12,9 +11,6 @@ from geocoloc.plot.basemap import Basemap
 from geocoloc.reading.files import PathLike
 from geocoloc.results.record import Rule
 from geocoloc.results.sharing import publish, with_zone_effects
-
-if TYPE_CHECKING:
-    pass
 
 
 class Result(ResultPictures):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import pandas as pd
@@ -18,9 +17,6 @@ from geocoloc.plot.basemap import Basemap, tile_source
 from geocoloc.results.place_names import with_names
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
-
-if TYPE_CHECKING:
-    pass
 
 
 class ResultState:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -21,9 +21,6 @@ from geocoloc.evidence.power import estimate_power
 from geocoloc.exposure.outlines import outlined
 from geocoloc.results import evidence_tables, tables
 from geocoloc.results.record import Rule
-
-if TYPE_CHECKING:
-    pass
 
 
 class ResultTables(ResultState):
@@ -136,7 +133,7 @@ class ResultTables(ResultState):
         GeoDataFrame
             A row for each source, with its own columns and its shares.
         """
-        models = self._models or (self._design and Models(self._design.engine))
+        models = self._models or (Models(self._design.engine) if self._design else None)
         return tables.contributors(self._run, self._run.row_of(rule, outcome), models)
 
     def relative_risk(self, rule: Rule | None = None, *, outcome: str | None = None) -> pd.Series:

@@ -220,7 +220,8 @@ class RuleExposure(NamedTuple):
         source, keys = tiles_reached(self.shapes._replace(records=records), spacing)
         each = [np.unique(keys[records["label"][source] == label]) for label in range(self.size)]
         distinct, features = np.unique(np.concatenate(each), return_counts=True)
-        return distinct[features == self.size]
+        shared: Ints = distinct[features == self.size]
+        return shared
 
     def _above_the_faintest(self, spacing: float) -> tuple[Ints, Ints, Floats]:
         """The indices, period and exposure of the grid points where a plume is not too faint."""
