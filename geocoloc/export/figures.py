@@ -39,11 +39,6 @@ def risk_name(findings: Mapping[str, float] | pd.DataFrame) -> str:
     return leading_risk(findings)[0].replace("_", " ")
 
 
-def unweighed(findings: pd.DataFrame) -> bool:
-    """Whether some finding has a grade of format 2, which weighed no shape or probability."""
-    return bool((findings["relative_risk"].notna() & findings["typical_risk"].isna()).any())
-
-
 def has_no_excess(finding: Mapping[str, float]) -> bool:
     """Whether the background leaves none, as when the relative risk is under 1."""
     excess = finding["excess_cases"]

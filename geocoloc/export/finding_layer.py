@@ -41,7 +41,8 @@ def finding_layer(run: RunRecord, buffers: gpd.GeoDataFrame) -> gpd.GeoDataFrame
         zones.append(zone)
         points.append(anchors(zone, np.append(boxes, shapely.envelope(zone))[:1])[0])
     labels = [
-        f"{number + 1}. {run.heading(finding['row'])}\nevidence: {finding['evidence']}\n"
+        f"{number + 1}. {run.heading(finding['row'])}\n"
+        f"evidence: {finding['evidence']}\n"
         f"{risk_name(finding)} {risk_text(finding)}"
         for number, finding in run.findings.iterrows()
     ]

@@ -12,7 +12,6 @@ from geocoloc.export.figures import (
     has_no_excess,
     risk_name,
     risk_text,
-    unweighed,
 )
 from geocoloc.export.templates import sentence
 from geocoloc.results.doubt import percent
@@ -44,7 +43,7 @@ def headline(run: RunRecord) -> str:
     if len(findings) == ties["open"] == 1:
         parts = ["tied to these places"]
     texts.append("That is an association, and does not show a cause.")
-    if unweighed(findings) and not run.has_one_feature:
+    if run.unweighed and not run.has_one_feature:
         texts.append(sentence("of_buffers_alone"))
     return " ".join([f"{count}{':' if len(ties) > 1 else ','} {'; '.join(parts)}.", *texts])
 

@@ -15,12 +15,11 @@ from geocoloc.core.units import distance_text
 from geocoloc.errors import listing, plural
 from geocoloc.export import report_tables
 from geocoloc.export.cautions import cautions
-from geocoloc.export.figures import GRADE_WORDS, figure, has_no_excess, unweighed
+from geocoloc.export.figures import GRADE_WORDS, figure, has_no_excess
 from geocoloc.export.pictures import Drawing, pictures_of
 from geocoloc.export.templates import templates
 from geocoloc.exposure.columns import ROSE, SURFACE, VARIANT_OF, has
 from geocoloc.exposure.variants import base_names
-from geocoloc.grid.dispersion import Plumes
 from geocoloc.plot.canvas import write_figure
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Atlas, Published
@@ -75,7 +74,7 @@ def _context(run: Published) -> dict[str, Any]:
         "sources": _facts_of_sources(atlas),
         "cases": _cases_text(run),
         "has_findings": any(rule.is_finding for rule in run.rules),
-        "unweighed": run.findings is not None and unweighed(run.findings),
+        "unweighed": run.unweighed,
         "several_features": len(set(base_names(atlas.sources))) > 1,
         "any_significant": any(rule.significant for rule in run.rules),
         "has_risk": any(atlas.risk_of(outcome) is not None for outcome in atlas.outcomes),
@@ -103,8 +102,9 @@ def _facts_of_sources(atlas: Atlas) -> dict[str, Any]:
     is_surface = has(atlas.sources, SURFACE)
     buffers = atlas.sources[~is_surface]
     decays = ["none"] if atlas.settings.certain else buffers["decay"].unique()
-    plumes = Plumes(atlas.exposure(atlas.features).shapes, len(atlas.features))
-    applies = {"plume": plumes.has_concentration.any(), "nearness": plumes.has_nearness.any()}
+    records = atlas.exposure(atlas.features).shapes.records
+    spreads = records["presence"] > 0
+    applies = {"plume": (spreads & (records["amount"] > 0)).any(), "nearness": spreads.any()}
     return {
         "shapes": [name for name in atlas.settings.shapes if applies.get(name, True)],
         "buffers": len(buffers),

@@ -133,7 +133,7 @@ def _plumes() -> Element:
     """Contours thicken as exposure rises. Each row has its level in `exposure`."""
     return qml.by_rule(
         [
-            Entry(f'"contour" = {n}', label, qml.fill(rgba(OVERLAP, 0.08), rgba(OVERLAP), 0.15 * n))
+            Entry(f'"contour" = {n}', label, qml.fill(_CLEAR, rgba(OVERLAP), 0.15 * n))
             for n, label in enumerate(["low exposure", "middling exposure", "high exposure"], 1)
         ]
     )

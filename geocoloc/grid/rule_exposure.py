@@ -225,6 +225,7 @@ class RuleExposure(NamedTuple):
 
     def _above_the_faintest(self, spacing: float) -> tuple[Ints, Ints, Floats]:
         """The indices, period and exposure of the grid points where a plume is not too faint."""
+        plumes = Plumes(self.shapes, self.size)
 
         def parts(keys: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
             yield np.zeros((0, 2), int), np.zeros(0, int), np.zeros(0)
@@ -232,7 +233,8 @@ class RuleExposure(NamedTuple):
                 some = keys[first : first + _TILES_AT_ONCE]
                 indices = grid_indices(some).reshape(-1, 2)
                 period = tile_periods(some).repeat(POINTS)
-                values = self.over(Quadrature(indices * spacing, np.arange(len(period))), period)
+                places = Quadrature(indices * spacing, np.arange(len(period))).receptors(period)
+                values = self.shape.exposure(plumes.at(places).of_shape(self.shape.name))
                 kept = values > FAINTEST * values.max()
                 yield indices[kept], period[kept], values[kept]
 

@@ -18,6 +18,7 @@ from geocoloc.results.rounding import digits_within, p_rounded_up, to_digits
 Rounding = Callable[[str, Mapping[str, Any]], Any]
 
 LIKELY = 0.1  # The least probability of a feature or a rival rule that is named.
+_WIDEST_INTERVAL = 100  # Its upper limit over its lower.
 _PROBABILITY_STEPS = [0.0, LIKELY, 0.5, 0.9]
 
 
@@ -45,10 +46,15 @@ def p_value(name: str, exact: Mapping[str, Any]) -> float:
 
 
 def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
-    """A ratio, to the digits that its interval allows, and its limits rounded outwards."""
+    """A risk, to the digits that its interval allows, and its limits rounded outwards.
+
+    All are blank where the data hardly bounds the risk: one case could multiply it many times.
+    """
     ways: dict[str, Any] = {ratio: np.rint, low: np.floor, high: np.ceil}
 
     def rounded(name: str, exact: Mapping[str, Any]) -> float:
+        if not exact["risk_high"] < _WIDEST_INTERVAL * exact["risk_low"]:
+            return np.nan
         digits = min(digits_within(exact[each], exact[low], exact[high]) for each in (ratio, name))
         return float(to_digits(exact[name], digits, ways[name]))
 

@@ -27,8 +27,13 @@ def cases_in_support(support: Floats, buffer: dict[str, Any] | None, settings: S
     return support / covered
 
 
-def places_with_enough(places: gpd.GeoDataFrame, relief: Relief) -> int:
-    """How many of a finding's places are sure to have 5 cases. To count another would show one."""
+def places_with_enough(places: gpd.GeoDataFrame, relief: Relief | None) -> int:
+    """How many of a finding's places are sure to have 5 cases. To count another would show one.
+
+    `relief` is of its buffers. A plume's peak can fall between grid points, so it is taken as full.
+    """
+    if relief is None:
+        return int((places["observed"] >= SMALLEST_SHOWN).sum())
     xy, exposure = relief.xy, relief.values
     peaks = [
         exposure[((xy >= box[:2]) & (xy <= box[2:])).all(axis=1)].max(initial=0) or 1.0

@@ -176,6 +176,7 @@ class Published:
     combinations: int
     case_radius: float | None
     seed: int | None
+    unweighed: bool  # See `RunRecord.unweighed`.
     version: str
 
     @property

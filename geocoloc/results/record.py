@@ -95,6 +95,12 @@ class RunRecord:
         """Whether there is no other that a finding could be put down to."""
         return len(set(self._base_names.values())) == 1
 
+    @property
+    def unweighed(self) -> bool:
+        """Whether the findings are of format 2, which weighed no other shape and no probability."""
+        findings = self.findings
+        return bool((findings["relative_risk"].notna() & findings["probability"].isna()).any())
+
     def chances(self, row: int) -> pd.Series:
         """A finding's probabilities, by feature. Other rules have none, nor has format 2."""
         if self.evidence is None or (number := self.finding_at(row)) is None:
@@ -174,7 +180,9 @@ class RunRecord:
             exact |= self.findings.iloc[number].to_dict()
             if pd.notna(exact["places"]):
                 places = self.evidence.places.query(f"finding == {number}")
-                exact["places"] = places_with_enough(places, self.relief_at(row))
+                exact["places"] = places_with_enough(
+                    places, self.relief_at(row) if by_zone is None else None
+                )
                 if exact["places"] < 2:  # It would be a test of a few cases.
                     exact["p_without_top_place"] = np.nan
         if self.cases_behind[row] < SMALLEST_SHOWN:
@@ -212,7 +220,8 @@ class RunRecord:
         for number, row in self.findings["row"].items():
             if self.evidence is not None and self.shape_at(row).name != "buffer":
                 cases[row] = self.evidence.places.query(f"finding == {number}")["observed"].sum()
-            cases[row] /= self.relief_at(row).peak or 1.0
+            else:
+                cases[row] /= self.relief_at(row).peak
         return cases
 
     def title(self, row: int) -> str:

@@ -54,6 +54,7 @@ def publish(run: RunRecord, most: int = 0) -> Published:
         case_radius=facts.get("case_buffer", {}).get("radius"),
         # With controls, or a function of the cases, it tells whose place each simulation took.
         seed=run.settings.seed if null == "population" or not of_cases else None,
+        unweighed=run.unweighed,
         version=(run.versions or {}).get("geocoloc", __version__),
     )
 

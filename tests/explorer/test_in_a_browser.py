@@ -9,6 +9,7 @@ import shapely
 from PIL import Image
 
 import geocoloc as gcl
+from tests.export.town import open_plume_study
 from tests.helpers import ROOT, layer, planar, points, small_study, squares
 
 AWKWARD = ["</script><b onclick=x>$$5$$ {{", "@tip {safe} $x", "`${z}\\' & \""]
@@ -236,3 +237,18 @@ def test_an_empty_table_says_so(visit):
     result = gcl.mine_patterns(apart, region=squares(1, 50), spacing=1, simulations=19, seed=1)
     assert result.patterns.empty
     assert visit(result).text_content("#title") == "The table has no patterns."
+
+
+def test_an_open_finding_shows_its_doubt_and_its_plume(visit):
+    result = open_plume_study()
+    page = visit(result)
+    assert page.inner_text("#title").startswith("perhaps ")
+    assert page.locator("#chances td:first-child").all_text_contents() == list(
+        result.attribution.query("probability >= 0.01")["feature"]
+    )
+    assert "plume over 0.1" in page.inner_text("#symbols")
+    (colours,) = page.evaluate(SOURCE, ["map", "buffers", ["colour"]])
+    assert set(colours) == {"#3b1f5c"}
+    choose(page, "lead")
+    assert "plume" not in page.inner_text("#symbols")
+    assert page.locator("#chances-card").is_hidden()

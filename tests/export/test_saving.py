@@ -77,7 +77,7 @@ def test_run_json_records_the_run(saved):
     out = saved[1]
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
-        2,
+        3,
         1,
         np.__version__,
     )

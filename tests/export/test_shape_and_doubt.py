@@ -1,5 +1,7 @@
 """What is shown of a finding follows its shape, and never names a feature that is open."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import geocoloc as gcl
 from geocoloc.grid.rule_exposure import ExposureShape, RuleExposure
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.results.attributions import doubt_of
-from geocoloc.results.declared import probability
+from geocoloc.results.declared import FIGURES, coarse, probability
 from tests.export.town import open_plume_study, text_of
 from tests.helpers import ROOT, points, refused
 
@@ -132,6 +134,23 @@ def test_a_case_at_full_exposure_moves_a_probability_by_one_step_at_most(risk):
     )
     steps = np.unique(before)
     assert (np.searchsorted(steps, after) - np.searchsorted(steps, before)).max() == 1
+
+
+@pytest.mark.parametrize("high", [2000, np.inf])
+def test_a_risk_that_the_data_hardly_bounds_is_left_blank(high):
+    exact = {"relative_risk": 130, "risk_low": 12, "risk_high": high, "alpha": 0.05}
+    exact |= {"typical_risk": 21, "typical_risk_low": 3, "typical_risk_high": high / 6}
+    assert pd.Series(coarse(exact, FIGURES)).isna().all()
+
+
+def test_a_finding_need_not_be_a_significant_rule(open_plume, tmp_path):
+    run = open_plume._mapped
+    result = gcl.Result(replace(run, table=run.table.assign(significant=False)))
+    assert result.summary().startswith("1 finding")
+    assert "none of 5 rules is significant" in " ".join(result.summary().split())
+    report = text_of(result.share(tmp_path, maps=0))
+    assert OPEN in report
+    assert "(not significant)" not in report
 
 
 def test_a_finding_of_format_2_says_what_was_not_weighed(tmp_path):

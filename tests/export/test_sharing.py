@@ -33,6 +33,7 @@ def inventory():
 
 def mined(sources, cases, **options):
     options = {"spacing": 1, "simulations": 39, "placebos": 19, "seed": 1} | options
+    options.setdefault("shapes", ["buffer"])  # The reader's equations here are of buffers.
     return gcl.mine_rules(sources, cases, progress=False, **options)
 
 
@@ -47,7 +48,8 @@ def figures_in(folder):
     """Each rule whose cases any file gives, with their number."""
     found = {}
     text = text_of(folder)
-    for pattern in (r" → ill about (\d+) [\d.]+ [≤≈]", r" → ill Weighted by exposure, about (\d+)"):
+    weighted = r"(?: → ill|\.) Weighted by exposure, about (\d+)"
+    for pattern in (r" → ill about (\d+) [\d.]+ [≤≈]", weighted):
         found |= {
             rule: float(n) for rule, n in re.findall(r"((?:F\d\d \+ )*F\d\d)" + pattern, text)
         }
@@ -143,7 +145,7 @@ def test_withheld_counts_come_back_from_the_working_folder_but_not_the_shared(by
 def test_the_shared_folder_holds_only_round_figures_and_says_what_it_is(by_area):
     _, working, shared = by_area
     assert {path.name for path in shared.iterdir() if path.name[0] != "."} == {
-        *("README.txt", "report.html", "findings.csv", "counts.gpkg", "maps")
+        *("README.txt", "report.html", "findings.csv", "attribution.csv", "counts.gpkg", "maps")
     }
     assert "as confidential as the cases" in (working / "CONFIDENTIAL.txt").read_text()
     exact, rounded = (pd.read_csv(folder / "findings.csv").iloc[0] for folder in (working, shared))
@@ -173,9 +175,11 @@ def test_the_report_leads_with_the_finding_and_ends_with_its_promise(by_area):
     text, finding = text_of(working), pd.read_csv(working / "findings.csv").iloc[0]
     tested = json.loads((working / "run.json").read_text())["facts"]["candidates"]
     order = [
-        f"more cases of ill than expected within reach of {finding['antecedent']}",
+        "more cases of ill than expected near certain sources",
+        "cannot say",  # Of thousands of rules, many cover the one cluster.
         f"→ ill {finding['evidence']} ",
-        "the relative risk is an extrapolation",  # Its three features barely meet.
+        f"The figures and the map are for {finding['antecedent']}.",
+        "At full exposure, which nobody may have",
         "Before you quote this",
         f"We tested {tested:,} rules",
         "with 39 Monte Carlo simulations (seed 1)",
@@ -324,6 +328,7 @@ def test_a_finding_with_a_risk_under_1_has_no_excess_left(by_area, tmp_path):
     working = shutil.copytree(by_area[1], tmp_path / "working")
     findings = pd.read_parquet(working / "data" / "findings.parquet")
     size = {"relative_risk": 0.81, "risk_low": 0.57, "risk_high": 1.09, "excess_cases": -74.0}
+    size |= {"typical_risk": 0.81, "typical_risk_low": 0.57, "typical_risk_high": 1.09}
     findings.assign(evidence="excess", **size).to_parquet(working / "data" / "findings.parquet")
     result = gcl.load_result(working)
     out = result.share(tmp_path / "out", maps=0)
