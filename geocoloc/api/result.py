@@ -1,5 +1,6 @@
 """`Result`: what a study found, in words and as files. Its tables and pictures are inherited."""
 
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
@@ -60,7 +61,7 @@ class Result(ResultPictures):
         """
         drawing = Drawing(whole_number("maps", maps, 0), self._overlays(show_cases, basemap))
         run = with_zone_effects(self._named(names), self._models)
-        return working_folder.save(run, folder, drawing)
+        return working_folder.save(replace(run, areas=self._areas), folder, drawing)
 
     def share(
         self,

@@ -10,6 +10,7 @@ from geocoloc.api.effects import Effects
 from geocoloc.errors import InputError
 from geocoloc.evidence.models import Models
 from geocoloc.inference.design import Design
+from geocoloc.nulls.area_figures import area_figures
 from geocoloc.plot import (
     risk_maps,
 )
@@ -48,6 +49,11 @@ class ResultState:
         if self._run.settings.find != kind:
             raise AttributeError(f"This result has no {kind}. Use .{self._run.settings.find}.")
         return self._run.table.copy()
+
+    @cached_property
+    def _areas(self) -> gpd.GeoDataFrame | None:
+        cases = None if self._design is None else self._design.engine.cases
+        return self._run.areas if cases is None else area_figures(cases.null)
 
     def _with_cases(self) -> Design:
         if self._design is None:

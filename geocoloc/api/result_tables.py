@@ -56,6 +56,18 @@ class ResultTables(ResultState):
         table = self._run.covariates
         return pd.DataFrame(columns=covariates.COLUMNS) if table is None else table.copy()
 
+    @property
+    def areas(self) -> gpd.GeoDataFrame:
+        """For counts by area: each one's `observed` and `expected` cases, and their `ratio`.
+
+        They are exact, and so as confidential as the cases.
+        """
+        if self._areas is None:
+            raise InputError(
+                "Only counts in polygons have `areas`, in geocoloc 1.2 or later. See `plot_risk`."
+            )
+        return self._areas.copy()
+
     @cached_property
     def rules(self) -> pd.DataFrame:
         """Every rule with an expected support above 0, significant ones first."""

@@ -24,7 +24,7 @@ from geocoloc.results.record import RunRecord
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 3
-_LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk", "names"]
+_LAYERS = ["sources", "backdrop", "case_counts", "stations", "risk", "names", "areas"]
 _LIBRARIES = [
     "geopandas",
     "numba",

@@ -52,6 +52,8 @@ def save(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
             folders.write_csv(run.evidence.attribution, new / "attribution.csv")
         if run.covariates is not None:
             folders.write_csv(run.covariates, new / "covariates.csv")
+        if run.areas is not None:
+            folders.write_csv(run.areas.drop(columns="geometry"), new / "areas.csv")
         store.write(run, new, show_cases=cases is not None)
         draft.attempt(
             "the GeoPackage",

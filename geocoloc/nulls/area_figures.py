@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocoloc.core.arrays import Floats
 from geocoloc.exposure.columns import OPTIONAL
@@ -10,6 +11,7 @@ from geocoloc.exposure.instances import COLUMNS
 from geocoloc.exposure.releases import places_of
 from geocoloc.nulls.base import FittedNull
 from geocoloc.reading.columns import labels
+from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.grain import group_numbers
 
 _FIGURES = ["outcome", "observed", "expected", "ratio"]
@@ -20,9 +22,9 @@ def area_figures(null: FittedNull) -> gpd.GeoDataFrame | None:
 
     `expected` is a registry's own, or else the null's, which allows for any covariates.
     """
-    if null.observed.ndim > 1:
-        return None
     cases, layer = null.cases, null.cases.layer
+    if (shapely.get_dimensions(geometry_of(layer)) < 2).any():  # Points could be homes.
+        return None
     expected: Floats = np.zeros(len(cases))
     if set(_FIGURES[1:]) <= set(layer) and layer["observed"].eq(cases.count).all():
         expected = layer["expected"].to_numpy(dtype=float)  # Reference rates set their own total.

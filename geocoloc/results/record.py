@@ -52,6 +52,7 @@ class RunRecord:
     covariates: pd.DataFrame | None = None
     risk: gpd.GeoDataFrame | None = None  # See `risk_layer`. `Result` makes it when it is needed.
     names: gpd.GeoDataFrame | None = None  # Of places, if the user chose a column for them.
+    areas: gpd.GeoDataFrame | None = None  # See `area_figures`. It is made when it is needed.
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
     @property

@@ -347,6 +347,10 @@ def test_the_sample_is_the_generators_and_has_only_its_planted_effect(tmp_path):
         assert (sample / name).read_text() == made.with_name(name).read_text()
     result = gcl.run_study(sample / "study.toml", changes=QUICK, progress=False)
     assert result.findings["antecedent"].tolist() == ["lead"]
+    saved = pd.read_csv(result.save(tmp_path / "out", maps=0) / "areas.csv")
+    cases = pd.read_csv(sample / "cases.csv").groupby("area")["cases"].sum()
+    assert saved.set_index("area")["observed"].to_dict() == cases.to_dict()
+    np.testing.assert_allclose(saved["ratio"], gcl.load_result(tmp_path / "out").areas["ratio"])
     assert "expected for age and sex" in result.summary().replace("\n", " ")
 
 
