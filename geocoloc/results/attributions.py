@@ -24,4 +24,5 @@ def doubt_of(chances: pd.Series, own: Collection[str], *, rounded_down: bool) ->
         return None
     candidates = chances.drop(certain)
     named = candidates.index.isin(own) | candidates.index.isin(candidates.index[:_MOST_CANDIDATES])
-    return Doubt(certain, candidates[named].to_dict(), rounded_down)
+    rest = [name for name in own if name not in certain]
+    return Doubt(certain, rest, candidates[named].to_dict(), rounded_down)

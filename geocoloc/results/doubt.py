@@ -13,24 +13,26 @@ class Doubt(NamedTuple):
     """The doubt of a finding whose feature is open. One that names its features has none."""
 
     certain: list[str]  # The part of its rule that is not in doubt.
+    own: list[str]  # The rest of it.
     candidates: dict[str, float]  # Each one's probability, or NaN. The likeliest is first.
     rounded_down: bool = False
 
     @property
     def name(self) -> str:
-        """What stands for the rule's name.
+        """What stands for the rule's name. Its own features come first, as the figures are theirs.
 
-        >>> Doubt(["lead"], {"zinc": 0.55, "tin": 0.3}).name
+        >>> Doubt(["lead"], ["zinc"], {"tin": 0.4, "zinc": 0.3}).name
         'lead, perhaps with zinc or tin'
         """
         perhaps = f"{joined(self.certain)}, perhaps with" if self.certain else "perhaps"
-        return f"{perhaps} {' or '.join(list(self.candidates)[:_MOST_NAMED])}"
+        names = list(dict.fromkeys([*self.own, *self.candidates]))[:_MOST_NAMED]
+        return f"{perhaps} {' or '.join(names)}"
 
     @property
     def sentence(self) -> str:
         """What is open, and what is not.
 
-        >>> Doubt([], {"zinc": 0.55, "tin": 0.3}).sentence
+        >>> Doubt([], ["zinc"], {"zinc": 0.55, "tin": 0.3}).sentence
         'The data cannot say which feature: zinc 55%, tin 30%.'
         """
         odds = ", ".join(self._odds(name) for name in self.candidates)
