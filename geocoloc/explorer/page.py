@@ -58,7 +58,7 @@ class Explorer:
         # A frame of its own needs no extension, and keeps the page away from the notebook.
         return (
             f'<div><iframe title="Explorer of {self._noun}s" sandbox="allow-scripts" '
-            f'style="width: 100%; height: 1160px; border: 0" srcdoc="{html.escape(self._page)}">'
+            f'style="width: 100%; height: 1400px; border: 0" srcdoc="{html.escape(self._page)}">'
             "</iframe></div>"
         )
 
