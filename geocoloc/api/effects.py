@@ -9,7 +9,7 @@ import pandas as pd
 
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.units import Distance
-from geocoloc.engine.candidates import is_combination
+from geocoloc.engine.candidates import is_combination, widened
 from geocoloc.engine.runner import running
 from geocoloc.errors import InputError
 from geocoloc.evidence import bands, relative_risk
@@ -21,6 +21,7 @@ from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.reading.names import joined
 from geocoloc.results.evidence_tables import ALTERNATIVES, with_rows
 from geocoloc.results.record import Rule, RunRecord
+from geocoloc.results.unlisted import Rows
 
 
 class Effects(NamedTuple):
@@ -92,30 +93,35 @@ class Effects(NamedTuple):
     def alternatives(self) -> pd.DataFrame:
         run = self.run
         if run.evidence is not None and self.finding is not None:
+            table = run.table
             listed = run.evidence.alternatives.query(f"finding == {self.finding}")
         else:
-            run.row_of(self.features, self.outcome_name)
-            models = self.models()
-            members = models.engine.candidates.members
-            rows = run.table.index[run.table["consequent"] == self.outcome_name]
-            known = pd.MultiIndex.from_arrays(list(run.members[rows].T))
-            row_of = np.append(rows, -1)[
-                known.get_indexer(pd.MultiIndex.from_arrays(list(members.T)))
-            ]
-            rule = int(is_combination(members, self.labels).argmax())
-            if not models.family.applies[:, rule].any():
-                raise InputError(f"None of the study's `shapes` applies to {self.title!r}.")
-            with (
-                _needing_a_background(),
-                running(models.engine, jobs=None, client=None, progress=False) as runner,
-            ):
-                attributor = Attributor(
-                    Search(runner, models), np.tile(row_of >= 0, (models.engine.outcomes, 1))
-                )
-                listed = attributor.attribute(self.outcome, []).alternatives(rule)
-            listed = with_rows(listed, row_of)
-        shown = run.table.loc[listed["row"], ["antecedent", "consequent", "size", "p_adjusted"]]
+            table, listed = self._weighed_afresh()
+        shown = table.loc[listed["row"], ["antecedent", "consequent", "size", "p_adjusted"]]
         return shown.reset_index(drop=True).join(listed[list(ALTERNATIVES)].reset_index(drop=True))
+
+    def _weighed_afresh(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A table of rules, and the rows of it that are this one's alternatives."""
+        run, models = self.run, self.models()
+        run.row_of(self.features, self.outcome_name)
+        family = models.family.members
+        rule = int(is_combination(family, self.labels).argmax())
+        if not models.family.applies[:, rule].any():
+            raise InputError(f"None of the study's `shapes` applies to {self.title!r}.")
+        own = run.listed.index[run.listed["consequent"] == self.outcome_name]
+        known = pd.MultiIndex.from_arrays(list(widened(run.members[own], family.shape[1]).T))
+        row_of = np.append(own, -1)[known.get_indexer(pd.MultiIndex.from_arrays(list(family.T)))]
+        rows = Rows(run.table, run.members, np.tile(row_of, (models.engine.outcomes, 1)))
+        with (
+            _needing_a_background(),
+            running(models.engine, jobs=None, client=None, progress=False) as runner,
+        ):
+            attributor = Attributor(Search(runner, models), rows.row_of >= 0)
+            listed = attributor.attribute(self.outcome, []).alternatives(rule)
+        rows = rows.holding(
+            listed["rule"].to_numpy(), self.outcome, family, run.features, self.outcome_name
+        )
+        return rows.table, with_rows(listed, rows.row_of[self.outcome])
 
     def distance_bands(self, edges: Sequence[Distance]) -> pd.DataFrame:
         sources = self.run.sources[self.run.sources["feature"].isin(self.features)]

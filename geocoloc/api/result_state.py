@@ -48,7 +48,7 @@ class ResultState:
     def _table(self, kind: str) -> pd.DataFrame:
         if self._run.settings.find != kind:
             raise AttributeError(f"This result has no {kind}. Use .{self._run.settings.find}.")
-        return self._run.table.copy()
+        return self._run.listed.copy()
 
     @cached_property
     def _areas(self) -> gpd.GeoDataFrame | None:

@@ -69,6 +69,11 @@ def is_combination(members: Ints, features: Sequence[int] | Ints) -> Bools:
     return exact
 
 
+def widened(members: Ints, width: int) -> Ints:
+    """A table of members, padded to this width."""
+    return np.pad(members, [(0, 0), (0, width - members.shape[1])], constant_values=-1)
+
+
 def combinations(features: int, smallest: int, largest: int, variant_of: Ints | None = None) -> int:
     """How many sets of these sizes can be made, with at most one variant of each feature."""
     ways = [1] + [0] * min(largest, features)

@@ -30,7 +30,7 @@ _LEAST_USUAL_SCORE = 3.0  # With few rules the medians are near 0, and their rat
 
 
 class Attribution(NamedTuple):
-    """`rules` is by candidate, the likeliest first.
+    """`rules` is by rule, the likeliest first.
 
     It has each one's `probability`, and the `version`, `fit` and `relative_risk` of its best shape.
     """
@@ -56,7 +56,10 @@ class Attribution(NamedTuple):
 
 
 class Attributor:
-    """Weighs the rules that are `listed`, by outcome and candidate, and remembers its answers."""
+    """Weighs the rules, and remembers its answers.
+
+    `listed` says, by outcome and rule, whose buffers reach a case.
+    """
 
     def __init__(self, search: Search, listed: Bools) -> None:
         self.search, self._listed = search, listed
@@ -82,10 +85,11 @@ class Attributor:
 
     def _log_prior(self, outcome: int, given: Sequence[Choice]) -> Floats:
         """Another radius of a finding's features is its alternative, and not a separate effect."""
-        search, possible = self.search, self._listed[outcome].copy()
+        family = self.search.family
+        prior = family.log_prior(self._listed[outcome])
         for each in of_outcome(given, outcome):
-            possible &= ~search.namesakes(each.rule)
-        return search.family.log_prior(search.engine.candidates.size, possible)
+            prior[self.search.namesakes(each.rule)[family.entries[1]]] = -np.inf
+        return prior
 
     def _fits(
         self, outcome: int, given: list[Choice], prior: Floats
@@ -140,20 +144,20 @@ class Attributor:
     ) -> Attribution:
         family, candidates = self.search.family, self.search.engine.candidates
         version, rule = family.entries
-        probability = np.bincount(rule, softmax(prior + fit / caution / 2), len(candidates.members))
+        probability = np.bincount(rule, softmax(prior + fit / caution / 2), len(family.members))
         entries = pd.DataFrame(
             {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
         )
         without_amounts = np.append(~family.plumes.has_concentration, False)
-        by_radius = without_amounts[candidates.members].sum(axis=1) > 0
+        by_radius = without_amounts[family.members].sum(axis=1) > 0
         merit = fit + _TRUST_IN_A_RADIUS * (by_radius[rule] & (version == BUFFER))
         order = np.argsort(-merit, kind="stable")
         entries = entries.iloc[order[np.isfinite(prior[order])]]
         rules = entries.drop_duplicates("rule").set_index("rule")
         rules = rules.assign(probability=probability[rules.index])
-        held, member = np.nonzero(candidates.members >= 0)
+        held, member = np.nonzero(family.members >= 0)
         features = np.bincount(
-            candidates.variant_of[candidates.members[held, member]],
+            candidates.variant_of[family.members[held, member]],
             probability[held],
             candidates.variant_of.max() + 1,
         )

@@ -14,7 +14,7 @@ MOST_FINDINGS = 10
 
 
 def choose(attributor: Attributor, significant: Bools, eligible: Bools) -> list[Choice]:
-    """The separate effects, the strongest first. The tables are by outcome and candidate.
+    """The separate effects, the strongest first. The tables are by outcome and rule.
 
     What stands out from the background may be any `eligible` rule. Failing that, there is just the
     likeliest of the `significant` ones.

@@ -35,16 +35,14 @@ class Exposures:
         if self.table is not None:
             by_spot = self.table.spots.sums(columns)
             parts += [
-                self.table.sums(
-                    version, engine.candidates.members[self.family.applies[version]], by_spot
-                )
+                self.table.sums(version, self.family.members[self.family.applies[version]], by_spot)
                 for version in self.table.values
             ]
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
     def of(self, engine: Engine, entries: Ints) -> Floats:
         """Each unit's exposure, a column for each of some entries."""
-        version, rules = self._version[entries], engine.candidates.members[self._rule[entries]]
+        version, rules = self._version[entries], self.family.members[self._rule[entries]]
         exposures, wide = np.empty((len(entries), self.grid.units)), version != BUFFER
         if not wide.all():
             exposures[~wide] = self.grid.exposures(engine.cover, rules[~wide]).T

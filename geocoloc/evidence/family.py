@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geocoloc.core.arrays import Bools, Floats, Ints
+from geocoloc.engine.candidates import Candidates, widened
 from geocoloc.engine.simulation import Engine
 from geocoloc.errors import InputError, listing
 from geocoloc.grid.dispersion import Plumes
@@ -28,9 +29,10 @@ LARGEST_PLUME_RULE = 2
 
 
 class Family(NamedTuple):
-    """Its *entries* are numbered by version, and then by candidate."""
+    """Its *entries* are numbered by version, and then by rule."""
 
-    applies: Bools  # By version and candidate.
+    members: Ints  # Of each rule: the candidates, then those that only wide shapes bring together.
+    applies: Bools  # By version and rule.
     plumes: Plumes
     features: Bools  # By version and label: those that can have that shape.
 
@@ -50,14 +52,17 @@ class Family(NamedTuple):
                 f"`shapes` is {listing(wanted)}, which no source can have. A plume needs an "
                 "`amount` and a CRS; surfaces, `each_site` and lists of radii have only 'buffer'."
             )
+        wide = np.flatnonzero(features[BUFFER + 1 :].any(axis=0))
+        members = _with_all_of(wide, candidates, pairs=engine.settings.max_size > 1)
         padded = np.column_stack([features, np.ones(len(features), dtype=bool)])
-        applies = np.asarray(padded[:, candidates.members].all(axis=2))
-        applies[BUFFER + 1 :] &= candidates.size <= LARGEST_PLUME_RULE
-        return cls(applies, plumes, features)
+        applies = np.asarray(padded[:, members].all(axis=2))
+        applies[BUFFER + 1 :] &= (members >= 0).sum(axis=1) <= LARGEST_PLUME_RULE
+        applies[BUFFER, len(candidates.members) :] = False
+        return cls(members, applies, plumes, features)
 
     @property
     def entries(self) -> tuple[Ints, Ints]:
-        """The version and the candidate of each."""
+        """The version and the rule of each."""
         version, rule = np.nonzero(self.applies)
         return version, rule
 
@@ -66,16 +71,37 @@ class Family(NamedTuple):
         """Those in use that are not laid on the grid."""
         return [int(n) for n in np.flatnonzero(self.applies.any(axis=1)) if n != BUFFER]
 
-    def log_prior(self, size: Ints, possible: Bools) -> Floats:
-        """Of each entry, before the data. `size` and `possible` are by candidate.
+    def log_prior(self, supported: Bools) -> Floats:
+        """Of each entry, before the data. Only the `supported` rules' buffers reach a case.
 
-        Each further feature halves the chance, which the rules of one size share equally. So do the
-        shapes of a rule, and the versions of a shape.
+        Each further feature halves the chance. A shape shares its part equally among the rules of
+        one size that it can have, and among its versions.
         """
-        names = [each.shape for each in VERSIONS]
-        shares = self.applies / np.array([[names.count(name)] for name in names])
-        possible = possible & self.applies.any(axis=0)
-        of_rule = possible * 0.5**size / np.bincount(size, possible)[size].clip(1)
+        names, size = [each.shape for each in VERSIONS], (self.members >= 0).sum(axis=1)
+        shares = np.append(self.features, np.ones((len(names), 1)), axis=1)
+        shares = shares[:, self.members].all(axis=2) / np.array([[names.count(n)] for n in names])
+        shares[BUFFER + 1 :] *= self.applies[BUFFER + 1 :]
+        possible = self.applies.copy()
+        possible[BUFFER] &= supported
+        rivals = np.tile(np.bincount(size, possible.any(axis=0))[size], (len(names), 1))
+        rivals[BUFFER] = np.bincount(size, possible[BUFFER])[size]
+        prior = possible * 0.5**size / rivals.clip(1) * shares / shares.sum(axis=0).clip(1e-9)
         with np.errstate(divide="ignore"):
-            logs: Floats = np.log(shares * of_rule / shares.sum(axis=0).clip(1e-9))[self.applies]
+            logs: Floats = np.log(prior[self.applies])
         return logs
+
+
+def _with_all_of(labels: Ints, candidates: Candidates, *, pairs: bool) -> Ints:
+    """The candidates' members, then any of these features and their pairs that they lack."""
+    width = max(candidates.members.shape[1], 1 + (pairs and len(labels) > 1))
+    members = widened(candidates.members, width)
+    # The last column stands for the padding, and so for a feature alone.
+    wanted = np.zeros((candidates.features, candidates.features + 1), dtype=bool)
+    wanted[labels, -1] = True
+    if pairs:
+        wanted[np.ix_(labels, labels)] = labels[:, None] < labels
+    small = widened(members[candidates.size <= LARGEST_PLUME_RULE, :LARGEST_PLUME_RULE], 2)
+    wanted[small[:, 0], small[:, 1]] = False
+    new = np.argwhere(wanted).astype(members.dtype)
+    new[new == candidates.features] = -1
+    return np.vstack([members, widened(new[:, :width], width)])

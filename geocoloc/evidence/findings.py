@@ -28,7 +28,7 @@ class Finding(NamedTuple):
 def find(
     runner: Runner, models: Models, row: Ints, significant: Bools, supported: Bools
 ) -> list[Finding]:
-    """A study's findings. The tables are by outcome and candidate.
+    """A study's findings. The tables are by outcome and rule.
 
     `row` is each rule's place in the table, or −1, and `supported` says which have `min_support`.
     An outcome with no background gives only its first significant rule, with no grade.

@@ -60,8 +60,9 @@ def estimate_power(
             f"relative_risk must be from 1 to {_HIGHEST_RISK}, not {listing(risks, quote=False)}."
         )
     members = np.array([design.features.index(name) for name in features])
-    match = is_combination(engine.candidates.members, members)
-    if not match.any():
+    models = Models(engine)
+    rules = engine.candidates.members if shape.name == "buffer" else models.family.members
+    if not (match := is_combination(rules, members)).any():
         raise InputError(
             f"{listing(features)} meet at no grid point, or are more than `max_size`, so no effect "
             "of theirs can be found."
@@ -69,7 +70,7 @@ def estimate_power(
     label, null = design.outcomes.index(outcome), engine.cases.null
     test, family = int(match.argmax()) * engine.outcomes + label, engine.select(family_of(design))
     exposure = RuleExposure.among(engine.sources, members, shape)
-    present = cache(partial(_present_risk, Models(engine), label, members, shape))
+    present = cache(partial(_present_risk, models, label, members, shape))
     planters = [null.planter(Effect(exposure, label, risk, present)) for risk in risks]
 
     shared = null.same_for_any_cases
@@ -93,9 +94,11 @@ def estimate_power(
             with running(rerun) as runner:
                 where = tuple(np.array(together).T)
                 found[where], anything[where] = _significant(runner, family, studies, test)
-    with running(engine) as runner:
-        one = engine.select(np.array([test]))
-        expected = take_tally(runner, one, engine.observe(one)).mean[0]
+    expected = 0.0
+    if test in family.tests:
+        with running(engine) as runner:
+            one = engine.select(np.array([test]))
+            expected = take_tally(runner, one, engine.observe(one)).mean[0]
     quick = replace(settings, simulations=min(settings.simulations, own_simulations))
     earned = np.full((len(risks), 2), np.nan)
     for n, plant in enumerate(planters if graded and settings.placebos else []):
@@ -151,7 +154,7 @@ def _grade(running: Running, study: Engine, choice: Choice, *, screened: bool) -
         return 0
     try:
         with gathering(quiet=True), running(study) as runner:
-            every_rule = np.ones((study.outcomes, len(study.candidates.members)), dtype=bool)
+            every_rule = np.ones((study.outcomes, len(models.family.members)), dtype=bool)
             return grade_alone(Attributor(Search(runner, models), every_rule), choice)
     except NoFit:
         return 0
@@ -173,7 +176,7 @@ def _significant(
             significant &= [
                 engine.supports(family, [each])[0] >= settings.min_support for each in data
             ]
-        found.append(significant[:, test])
+        found.append(significant[:, family.tests == test].any(axis=1))
         anything.append(significant.any(axis=1))
     return np.concatenate(found), np.concatenate(anything)
 

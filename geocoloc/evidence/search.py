@@ -20,7 +20,7 @@ _AT_A_TIME = 8
 
 
 class Choice(NamedTuple):
-    """A rule, by its candidate and its outcome, in one of the `VERSIONS` of shape."""
+    """A rule of the family and an outcome, in one of the `VERSIONS` of shape."""
 
     rule: int
     outcome: int
@@ -36,7 +36,7 @@ class Search:
 
     def __init__(self, runner: Runner, models: Models) -> None:
         self.runner, self.models, self.engine = runner, models, runner.engine
-        self.members, self.family = self.engine.candidates.members, models.family
+        self.members, self.family = models.family.members, models.family
         self._versions, self._rules = self.family.entries
         plain = _scorers(runner, models)
         self.outcomes = [each.outcome for each in plain]

@@ -44,7 +44,7 @@ def write_geopackage(
     }
     if run.evidence is not None and len(chances := run.evidence.attribution):
         tables["attribution"] = chances.assign(finding=chances["finding"] + 1)
-    tables |= {run.settings.find: run.table, "layer_styles": styles.layer_styles(run, tables)}
+    tables |= {run.settings.find: run.listed, "layer_styles": styles.layer_styles(run, tables)}
     # Written aside, since pyogrio takes a "!" in a path for the end of an archive's name.
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.

@@ -46,7 +46,7 @@ def save(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
             leftovers.refuse_cases_left_in(folder)
         new = draft.folder
         (new / "CONFIDENTIAL.txt").write_text(_warning(run, cases is not None), encoding="utf-8")
-        folders.write_csv(run.table, new / f"{run.settings.find}.csv")
+        folders.write_csv(run.listed, new / f"{run.settings.find}.csv")
         if run.evidence is not None:
             folders.write_csv(run.findings[evidence_tables.COLUMNS], new / "findings.csv")
             folders.write_csv(run.evidence.attribution, new / "attribution.csv")

@@ -60,14 +60,14 @@ class Evidence(NamedTuple):
 def evidence_tables(
     findings: list[Finding], table: pd.DataFrame, row_of: Ints, features: Texts, crs: CRS | None
 ) -> Evidence:
-    """The tables of some findings. `row_of` has the row of each candidate and outcome, or −1.
+    """The tables of some findings. `row_of` has the row of each outcome and rule, or −1.
 
     `features` has the names by which they get a probability.
     """
     rows, alternatives, placebos, places, bands = [], [], [], [], []
     attribution, halves = [], []
     for number, (choice, tests, description) in enumerate(findings):
-        row = int(row_of[choice.rule, choice.outcome])
+        row = int(row_of[choice.outcome, choice.rule])
         values = {
             **table.loc[row, ["antecedent", "consequent", "p_adjusted"]],
             "evidence": GRADES[0],
@@ -80,7 +80,7 @@ def evidence_tables(
                 (number, kind, score) for kind, scores in tests.placebos.items() for score in scores
             ]
         if description is not None:
-            listed = with_rows(description.alternatives, row_of[:, choice.outcome])
+            listed = with_rows(description.alternatives, row_of[choice.outcome])
             values |= description.size._asdict() | description.typical._asdict()
             values |= {"probability": listed["probability"].iloc[0], **description.p_values}
             chances = pd.Series(description.features, features).sort_values(
@@ -134,7 +134,7 @@ def findings_table(rows: list[dict[str, object]]) -> pd.DataFrame:
 
 
 def with_rows(alternatives: pd.DataFrame, row_of: Ints) -> pd.DataFrame:
-    """Alternatives by their row in the table of rules, in place of their candidate."""
+    """Alternatives by their row in the table of rules, in place of their place in the family."""
     shapes = [VERSIONS[version].shape for version in alternatives["version"]]
     listed = alternatives.assign(row=row_of[alternatives["rule"]], exposure_shape=shapes)
     return listed[["row", *ALTERNATIVES]]

@@ -36,7 +36,7 @@ class RunRecord:
     """All that a run found, and all that its maps need. The cases can be worked out from it."""
 
     settings: Settings
-    table: pd.DataFrame
+    table: pd.DataFrame  # Those that are `listed`, then those of `results/unlisted.py`.
     features: list[str]
     members: Ints  # The features of each row of the table, padded with −1.
     simulated: dict[int, Floats]  # By row of the table.
@@ -62,6 +62,11 @@ class RunRecord:
     @property
     def name_column(self) -> str:
         return "antecedent" if self.settings.find == "rules" else "pattern"
+
+    @property
+    def listed(self) -> pd.DataFrame:
+        """The rows with an expected support above 0, which are all that users' tables hold."""
+        return self.table[self.table["exp_support"] > 0]
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -301,10 +306,11 @@ class RunRecord:
 
     def row_of(self, rule: Rule | None, outcome: str | None = None) -> int:
         """The row that the user means: by default the first."""
-        table, fits = self.table, np.ones(len(self.table), dtype=bool)
+        table = self.table
+        fits = (table["exp_support"] > 0).to_numpy() | table.index.isin(self.findings["row"])
         if rule is not None:
             members = [self.features.index(name) for name in self.features_named(rule)]
-            fits = is_combination(self.members, members)
+            fits &= is_combination(self.members, members)
         if "consequent" in table and (rule is not None or outcome is not None):
             fits &= (table["consequent"] == self.outcome_named(outcome)).to_numpy()
         if not fits.any():

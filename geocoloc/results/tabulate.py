@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Ints, Texts
 from geocoloc.core.notes import gathering, note
 from geocoloc.engine.candidates import combinations
 from geocoloc.engine.runner import Runner
@@ -17,11 +16,11 @@ from geocoloc.exposure.variants import names_without_radii
 from geocoloc.grid.cover import covered_points
 from geocoloc.inference import cautions, max_t, paper
 from geocoloc.inference.design import Design, family_of
-from geocoloc.reading.names import joined
 from geocoloc.reading.origin import notes_on
 from geocoloc.results.disclosure import shareable
 from geocoloc.results.evidence_tables import Evidence, evidence_tables, no_evidence
 from geocoloc.results.record import RunRecord
+from geocoloc.results.unlisted import Rows, rule_names
 
 STATISTICS = [
     "exp_support",
@@ -75,7 +74,7 @@ def _tested(design: Design, models: Models, runner: Runner) -> RunRecord:
 
     listed = test.order[exp_support[test.order] > 0]
     members = engine.candidates.members[family.tests[listed] // engine.outcomes]
-    names = _names(members, design.features)
+    names = rule_names(members, design.features)
     columns = {"exp_support": exp_support, **test.columns}
     if engine.cases is None:
         table = pd.DataFrame({"pattern": pd.Series(names, dtype=str)})
@@ -98,7 +97,9 @@ def _tested(design: Design, models: Models, runner: Runner) -> RunRecord:
     simulated = dict(zip(row[test.recorded].tolist(), test.simulated, strict=True))
     evidence = None
     if settings.counts_cases:
-        evidence = _weigh(design, models, runner, table, row.reshape(-1, engine.outcomes))
+        row_of = np.full((engine.outcomes, len(models.family.members)), -1)
+        row_of[:, : len(engine.candidates.members)] = row.reshape(-1, engine.outcomes).T
+        (table, members, _), evidence = _weigh(design, models, runner, Rows(table, members, row_of))
     return RunRecord(
         settings,
         table,
@@ -114,22 +115,26 @@ def _tested(design: Design, models: Models, runner: Runner) -> RunRecord:
     )
 
 
-def _weigh(
-    design: Design, models: Models, runner: Runner, table: pd.DataFrame, row_of: Ints
-) -> Evidence:
+def _weigh(design: Design, models: Models, runner: Runner, rows: Rows) -> tuple[Rows, Evidence]:
     """Go on from the rules to the findings."""
-    significant, supported = (
-        np.append(column, False)[row_of.T]
-        for column in (
-            table["significant"],
-            table["exp_support"] >= design.engine.settings.min_support,
-        )
+    significant = np.append(rows.table["significant"], False)[rows.row_of]
+    support = np.append(rows.table["exp_support"], 0)[rows.row_of]
+    findings = find(
+        runner, models, rows.row_of, significant, support >= design.engine.settings.min_support
     )
-    findings = find(runner, models, row_of.T, significant, supported)
     if not findings:
-        return no_evidence(design.sources.crs)
+        return rows, no_evidence(design.sources.crs)
+    for choice, _, description in findings:
+        if description is not None:
+            rows = rows.holding(
+                description.alternatives["rule"].to_numpy(),
+                choice.outcome,
+                models.family.members,
+                design.features,
+                design.outcomes[choice.outcome],
+            )
     features = names_without_radii(design.sources, design.engine.candidates.variant_of)
-    return evidence_tables(findings, table, row_of, features, design.sources.crs)
+    return rows, evidence_tables(findings, rows.table, rows.row_of, features, design.sources.crs)
 
 
 def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str, Any]:
@@ -153,14 +158,6 @@ def _facts_of_cases(models: Models, covariates: pd.DataFrame | None) -> dict[str
             for (cases, term), error in zip(terms, covariates["std_error"], strict=True)
         ]
     return facts
-
-
-def _names(members: Ints, features: list[str]) -> Texts:
-    later = np.array([*(joined(["", name]) for name in features), ""], dtype=object)
-    names: Texts = np.array(features, dtype=object)[members[:, 0]]
-    for column in members.T[1:]:
-        names = names + later[column]
-    return names
 
 
 def facts_of(design: Design) -> dict[str, Any]:

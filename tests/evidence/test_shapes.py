@@ -123,8 +123,8 @@ def test_all_pairs_at_once_are_each_pair_alone(plume):
 
 
 def test_singles_share_two_thirds_of_the_prior_and_shapes_share_alike(plume):
-    family, size = plume._models.family, plume._models.engine.candidates.size
-    prior, (version, rule) = np.exp(family.log_prior(size, size > 0)), family.entries
+    family = plume._models.family
+    prior, (version, rule) = np.exp(family.log_prior(np.ones(6, bool))), family.entries
     assert np.bincount(rule, prior / prior.sum()) == pytest.approx([2 / 9] * 3 + [1 / 9] * 3)
     shapes = (
         pd.Series(prior / prior.sum()).groupby(np.array([VERSIONS[n].shape for n in version])).sum()
@@ -182,6 +182,33 @@ def test_a_plume_that_no_buffer_shows_is_a_finding_only_with_a_grade():
     assert mine(cases, null, wide, max_size=1, placebos=0).findings.empty
     table = result.power("lead", 8, trials=10, graded=2, jobs=1)
     assert table["places"].item() > table["power"].item()
+
+
+def test_a_pair_whose_plumes_meet_is_found_though_its_buffers_never_do(tmp_path):
+    sites = np.stack(np.meshgrid(*[np.arange(6000, SIDE, 12_000)] * 2), axis=-1).reshape(-1, 2)
+    east, north = np.eye(2) * [2000, 5000]
+    where = {"lead": sites[:16], "tin": sites[8:] + east, "zinc": sites[::3] + north}
+    metal = np.repeat(list(where), [len(each) for each in where.values()])
+    releases = points(np.vstack(list(where.values())) + CORNER, UTM, metal=metal, kg=2.2)
+
+    def near(xy, name):
+        return np.exp(-np.linalg.norm(xy[:, None] - where[name], axis=2).min(axis=1) / 1500)
+
+    xy = homes(RNG(0), 8000, lambda xy: 1 + 25 * near(xy, "lead") * near(xy, "tin"))
+    result = mine(*by_area(xy), buffers(releases), spacing=500)
+    assert sorted(result.rules["antecedent"]) == ["lead", "tin", "zinc"]
+    assert result.findings["antecedent"].tolist() == ["lead + tin"]
+    assert result.findings["p_adjusted"].item() == 1
+    assert result.alternatives("lead")["antecedent"].tolist() == ["lead", "lead + tin"]
+    assert set(result.contributors("lead + tin")["feature"]) == {"lead", "tin"}
+    power = result.power("lead + tin", 20, trials=2, graded=1, jobs=1)
+    assert power[["power", "places"]].to_numpy().tolist() == [[0, 1]]
+    result.save(tmp_path / "result")
+    result.explore()
+    loaded = gcl.load_result(tmp_path / "result")
+    pd.testing.assert_frame_equal(loaded.findings, result.findings)
+    pd.testing.assert_frame_equal(loaded.rules, result.rules)
+    assert len(pd.read_csv(tmp_path / "result/rules.csv")) == 3
 
 
 def test_a_study_with_no_effect_fits_no_background():
