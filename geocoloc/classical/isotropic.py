@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.core.compiled import inlined, kernel
 
 _RUN = 32
 # The columns of a view. ACROSS is the signed distance to an edge's line; START and END lie on it.
@@ -24,7 +24,7 @@ def boxes_of(edges: Floats) -> Floats:
     return np.hstack([low, high])
 
 
-@inner_kernel
+@inlined
 def _seen(edges: Floats, edge: int, x: float, y: float) -> tuple[float, float, float]:
     east, north = edges[edge, 2] - edges[edge, 0], edges[edge, 3] - edges[edge, 1]
     length = math.sqrt(east * east + north * north)
@@ -33,7 +33,7 @@ def _seen(edges: Floats, edge: int, x: float, y: float) -> tuple[float, float, f
     return (dx * north - dy * east) / length, start, start + length
 
 
-@inner_kernel
+@inlined
 def _angle(across: float, start: float, end: float) -> float:
     if across == 0:
         return 0.0
@@ -68,7 +68,7 @@ def view_from(
     return view, turn
 
 
-@inner_kernel
+@inlined
 def share_of_circle(view: Floats, turn: float, radius: float) -> float:
     """The share of a circle round the point of the view that lies in the region."""
     for edge in range(len(view)):

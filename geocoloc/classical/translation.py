@@ -6,7 +6,7 @@ This set covariance is worked out exactly on a polar lattice of shifts, and inte
 import numpy as np
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.core.compiled import inlined, kernel
 
 _DIRECTIONS, _STEPS = 1024, 512
 
@@ -26,7 +26,7 @@ def overlap_table(edges: Floats, area: float, reach: float) -> Floats:
     return table
 
 
-@inner_kernel
+@inlined
 def _along_at(along: Floats, up: Floats, edge: int, height: float) -> float:
     part = (height - up[edge, 0]) / (up[edge, 1] - up[edge, 0])
     place: float = along[edge, 0] + part * (along[edge, 1] - along[edge, 0])
@@ -66,7 +66,7 @@ def _meetings(along: Floats, up: Floats, lengths: Floats) -> Floats:
     return total
 
 
-@inner_kernel
+@inlined
 def share_covered(table: Floats, dx: float, dy: float, part_of_reach: float) -> float:
     """Look a shift up in an `overlap_table`."""
     east = dx * np.copysign(1.0, dy) / (abs(dx) + abs(dy))  # Opposite shifts cover the same.

@@ -1,17 +1,18 @@
-"""The ways that kernels are compiled, and when their cached code is out of date."""
+"""The ways that kernels are compiled."""
 
-import hashlib
-import pickle
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from types import CodeType, ModuleType
+import inspect
+from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
-from numba.extending import intrinsic
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, type_callable
+
+from geocoloc.core.kernel_cache import keep_on_disk, watch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,136 +23,72 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "forceinline": True,
+    "no_cfunc_wrapper": True,
 }
+# Reference counts cost more than an inner loop's arithmetic, and make threads contend.
+_UNCOUNTED = _OPTIONS | {"_nrt": False}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function of plain arrays, free of the GIL and cached on disk."""
-    return _compile(function, **_OPTIONS)
+    return _compile(function, _OPTIONS)
 
 
 def inner_kernel(function: Function) -> Function:
-    """Compile a kernel for inner loops, which must not allocate.
+    """Compile a kernel that allocates nothing, and so keeps no reference counts."""
+    return _compile(function, _UNCOUNTED)
 
-    It keeps no reference counts: they cost more than the arithmetic, and make threads contend.
+
+def inlined(function: Function) -> Function:
+    """A step that kernels build in, which must not allocate. From Python it runs uncompiled.
+
+    A kernel would be optimised and assembled again at each depth, and for each constant argument.
     """
-    return _compile(function, _nrt=False, **_OPTIONS)
+
+    @cache
+    def lowered(*arguments: Any) -> Any:
+        target, flags = cpu_target.target_context, compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, _UNCOUNTED | {"nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _Unassembled(target.codegen(), function.__name__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, target, function, arguments, None, flags, {}, library
+        )
+
+    def typer(*arguments: Any) -> Any:
+        return lowered(*map(types.unliteral, arguments)).signature
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        step = lowered(*signature.args)
+        context.add_linking_libs([step.library])
+        return context.call_internal(builder, step.fndesc, signature, arguments)
+
+    typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, types.VarArg(types.Any))(emit)
+    watch(function, function, _UNCOUNTED)
+    return function
 
 
 def instruction(function: Callable[..., Any]) -> Any:
     """A step of a kernel that is given as LLVM's code, not Python's."""
     step = intrinsic(prefer_literal=True)(function)
-    step.py_func = function
-    with suppress(OSError, AttributeError):
-        step.source_digest = hashlib.sha256(_source_of(function)).hexdigest()
+    watch(step, function, {})
     return step
 
 
-def _source_of(function: Callable[..., Any]) -> bytes:
-    # Read at once, since the file may be edited before the kernel is first called.
-    spec: Any = function.__globals__.get("__spec__")
-    return bytes(spec.loader.get_data(function.__code__.co_filename))
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    compiled: Any = numba.njit(**options)(function)
-    # With no source to read, or nowhere to write, each process compiles for itself.
-    with suppress(RuntimeError, OSError, AttributeError):
-        source = _source_of(function)
-        flags = sorted((name, _constant(value)) for name, value in options.items())
-        compiled.source_digest = hashlib.sha256(source + repr(flags).encode()).hexdigest()
-        compiled._cache = _Cache(function, compiled)
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options)(function)
+    watch(compiled, function, options)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """numba watches only a kernel's own file, yet builds in its callees and their constants."""
+class _Unassembled(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into a kernel, which optimises and assembles the whole."""
 
-    def __init__(self, function: Callable[..., Any], compiled: Any) -> None:
-        super().__init__(function)
-        self._compiled = compiled
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
+    def _optimize_final_module(self) -> None:
+        pass
 
-    # The cache only saves time, so nothing that is wrong with it may stop a run. Damaged pickles
-    # raise errors of every kind.
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        fields = [list(getattr(argument, "fields", [])) for argument in getattr(sig, "args", sig)]
-        parts = [*sorted(_built_in(self._compiled, set())), repr(fields)]
-        own = super()._index_key(sig, codegen)
-        return *own, hashlib.sha256("\n".join(parts).encode()).hexdigest()
-
-
-class _CheckedFiles:
-    """numba's files, with a checksum and a key beside each kernel's machine code.
-
-    Damaged code would crash the process. And numba writes its index first, so after a failed write
-    the index can lead to an older kernel's code.
-    """
-
-    def __init__(self, files: Any) -> None:
-        self._files, self.flush = files, files.flush
-
-    def load(self, key: Any) -> Any:
-        digest, packed = self._files.load(key) or (None, b"")
-        if hashlib.sha256(packed).digest() != digest:
-            return None
-        saved_key, code = pickle.loads(packed)
-        return code if saved_key == key else None
-
-    def save(self, key: Any, code: Any) -> None:
-        packed = dumps((key, code))
-        entry = hashlib.sha256(packed).digest(), packed
-        try:
-            self._files.save(key, entry)
-        except Exception:
-            self.flush()  # A damaged index is begun again.
-            self._files.save(key, entry)
-
-
-def _built_in(compiled: Any, seen: set[Any]) -> Iterator[str]:
-    """The files and constants that go into a kernel, through every kernel that it calls."""
-    seen.add(compiled)
-    yield getattr(compiled, "source_digest", "")
-    function = compiled.py_func
-    names = _names_in(function.__code__)
-    spaces = [function.__globals__]
-    for space in spaces:
-        for name in names & space.keys():
-            value = space[name]
-            if isinstance(value, ModuleType):
-                # What numba itself implements has no source of ours behind it.
-                library = value.__name__.split(".")[0] in ("numpy", "numba", "llvmlite", "math")
-                if not library and not any(vars(value) is each for each in spaces):
-                    spaces.append(vars(value))
-            elif hasattr(value, "py_func"):
-                if value not in seen:
-                    yield from _built_in(value, seen)
-            else:
-                yield f"{function.__qualname__} {name} {_constant(value)}"
-
-
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
-
-
-def _constant(value: object) -> str:
-    """A value as text that is the same in every process."""
-    if isinstance(value, np.ndarray | np.dtype | np.generic):
-        data = b"" if isinstance(value, np.dtype) else value.tobytes()
-        return f"{value!r} {hashlib.sha256(data).hexdigest()}"
-    if isinstance(value, tuple | set):
-        parts = list(map(_constant, value))
-        return repr(sorted(parts) if isinstance(value, set) else parts)
-    if isinstance(value, int | float | complex | str):
-        return repr(value)
-    return repr(getattr(value, "_fields", getattr(value, "__name__", None)))
+    def _finalize_final_module(self) -> None:
+        self._finalized = True

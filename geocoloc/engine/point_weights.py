@@ -10,7 +10,7 @@ import numpy as np
 
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints, Records
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined, inner_kernel
 from geocoloc.engine.weights import Weights, by_tile
 from geocoloc.exposure.decay import fade
 from geocoloc.grid.cover import Cover
@@ -92,7 +92,7 @@ def _weigh(
     return used
 
 
-@inner_kernel
+@inlined
 def _measure(xy: Floats, cases: Records, spacing: float, windows: _Windows) -> tuple[int, int]:
     """Fill the windows of the first few cases, of one decay. It gives their number and length."""
     boxes, away, share, _ = windows
@@ -123,7 +123,7 @@ def _measure(xy: Floats, cases: Records, spacing: float, windows: _Windows) -> t
     return count, end
 
 
-@inner_kernel
+@inlined
 def _total(probability: Floats, first: int, size: int) -> float:
     sums = lanes.zeros(SIDE)
     for position in range(first, first + size, SIDE):
@@ -131,7 +131,7 @@ def _total(probability: Floats, first: int, size: int) -> float:
     return float(lanes.total(sums))
 
 
-@inner_kernel
+@inlined
 def _add(
     lookup: Ints,
     windows: _Windows,

@@ -6,7 +6,7 @@ import numpy as np
 
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined, inner_kernel
 from geocoloc.engine.candidates import Tree
 from geocoloc.engine.weights import RUN, Weights
 from geocoloc.grid.cover import Cover
@@ -117,7 +117,7 @@ def _walk(
             mask_of[labels[block]] = 0
 
 
-@inner_kernel
+@inlined
 def _children_here(tree: Tree, node: int, mask: int, mask_of: Ints, present: Ints) -> int:
     """List the children that occur in this tile, with no branch, as none could be predicted."""
     count = 0
@@ -127,7 +127,7 @@ def _children_here(tree: Tree, node: int, mask: int, mask_of: Ints, present: Int
     return count
 
 
-@inner_kernel
+@inlined
 def _gather(
     weights: Weights, first: int, stop: int, here: Floats, columns: Ints
 ) -> tuple[int, int, int]:
@@ -156,7 +156,7 @@ def _gather(
     return int(width), int(stride), points
 
 
-@inner_kernel
+@inlined
 def _add_points(
     products: Floats,
     slot: int,

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined, inner_kernel
 from geocoloc.core.units import Distance, distance
 from geocoloc.errors import InputError, require_choice
 
@@ -119,7 +119,7 @@ def pieces(text: str, metres_per_unit: float = 1.0) -> Floats:
     return table
 
 
-@inner_kernel
+@inlined
 def fade(
     x: Floats, away: Floats, count: int, table: Floats, first: int, stop: int, out: Floats
 ) -> None:
@@ -151,8 +151,11 @@ def fade(
             out[k] = min(max(value, 0.0), 1.0) if inside else out[k]
 
 
+_fade = inner_kernel(fade)
+
+
 def curve(text: str, x: Floats, radius: float) -> Floats:
     """A decay's probabilities along a buffer without wind."""
     table, out = pieces(text), np.empty(len(x))
-    fade(x, x * radius, len(x), table, 0, len(table), out)
+    _fade(x, x * radius, len(x), table, 0, len(table), out)
     return out

@@ -209,8 +209,7 @@ def _buffer_in_pieces(source: shapely.Geometry, radius: float) -> shapely.Geomet
 
 def _rings(points: gpd.GeoDataFrame, radius: Floats) -> Floats:
     wind, downwind = wind_in_plane(points)
-    axes = np.array(list(map(ellipse, radius, wind * points["gamma"].to_numpy())))
-    major, minor, offset = axes.T[:, :, None]
+    major, minor, offset = ellipse(radius[:, None], (wind * points["gamma"].to_numpy())[:, None])
     angle = np.linspace(0, 2 * np.pi, _VERTICES, endpoint=False)
     along, across = offset + major * np.cos(angle), minor * np.sin(angle)
     leftward = downwind[:, ::-1] * [-1, 1]

@@ -1,17 +1,19 @@
 """The ellipse that wind makes of a circle."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
 from geocoloc.core.arrays import Floats
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined
 from geocoloc.core.crs import heading, metres_per_unit
 from geocoloc.reading.geometry import middles
 
 
-@inner_kernel
-def ellipse(radius: float, stretch: float) -> tuple[float, float, float]:
+@inlined
+def ellipse(radius: Any, stretch: Any) -> tuple[Any, Any, Any]:
     """The two semi-axes, and how far downwind of the source the centre lies.
 
     The area is the circle's, and the source is midway between the centre and the upwind focus.

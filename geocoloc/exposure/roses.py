@@ -112,8 +112,7 @@ def lobes(roses: Floats, radius: Floats, gamma: Floats) -> Floats:
     rays = (axis[:, ::-1, None] * np.exp(1j * turn)).reshape(len(roses), -1)
     reach = np.zeros(rays.shape)
     for frequency, stretch, east, north in roses.transpose(1, 2, 0):
-        axes = np.array(list(map(ellipse, radius, stretch * gamma)))
-        major, minor, offset = axes.T[:, :, None]
+        major, minor, offset = ellipse(radius[:, None], (stretch * gamma)[:, None])
         ray, lead = rays / (east + 1j * north)[:, None], offset / major
         along, across, room = ray.real / major, ray.imag / minor, 1 - lead**2
         edge = room / (np.sqrt(along**2 + room * across**2) - lead * along)

@@ -6,7 +6,7 @@ import numpy as np
 
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import kernel
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.grid.probability import PROBABILITY, WORK_ROWS, X, Y, evaluate
 from geocoloc.grid.shapes import Shapes
 from geocoloc.grid.tiles import (
@@ -32,11 +32,6 @@ class Cover(NamedTuple):
 
 def cover_of(shapes: Shapes, spacing: float) -> Cover:
     """Lay the buffers on the grid. Where those of one label overlap, the highest counts."""
-    return _lay(shapes, spacing)
-
-
-@kernel
-def _lay(shapes: Shapes, spacing: float) -> Cover:
     instances, pair_keys = tiles_reached(shapes, spacing)
     tiles, keys, lookup = number_tiles(pair_keys)
     order, first_pair = sort_by_group(tiles, len(keys))
@@ -44,13 +39,23 @@ def _lay(shapes: Shapes, spacing: float) -> Cover:
     start = np.zeros(len(keys) + 1, np.int64)
     labels, masks = np.empty_like(order), np.empty_like(order)
     values, work = np.empty((len(order), POINTS)), np.zeros((WORK_ROWS, POINTS))
+    cover = Cover(keys, lookup, start, labels, masks, values)
+    blocks = _lay(shapes, spacing, instances[order], first_pair, cover, work)
+    return Cover(keys, lookup, start, labels[:blocks], masks[:blocks], values[:blocks])
+
+
+@inner_kernel
+def _lay(
+    shapes: Shapes, spacing: float, instances: Ints, first_pair: Ints, cover: Cover, work: Floats
+) -> int:
+    keys, _, start, labels, masks, values = cover
     blocks = 0
-    for tile, key in enumerate(keys):
-        column, row = tile_corner(key)
+    for tile in range(len(keys)):
+        column, row = tile_corner(keys[tile])
         for k in range(POINTS):
             work[X, k], work[Y, k] = (column + k % SIDE) * spacing, (row + k // SIDE) * spacing
         for pair in range(first_pair[tile], first_pair[tile + 1]):
-            record = shapes.records[instances[order[pair]]]
+            record = shapes.records[instances[pair]]
             evaluate(record, shapes, work, POINTS)
             block = lanes.load(work, PROBABILITY * POINTS, POINTS)
             mask = lanes.positive_bits(block)
@@ -64,7 +69,7 @@ def _lay(shapes: Shapes, spacing: float) -> Cover:
             lanes.store(values, blocks * POINTS, block)
             blocks += 1
         start[tile + 1] = blocks
-    return Cover(keys, lookup, start, labels[:blocks], masks[:blocks], values[:blocks])
+    return blocks
 
 
 def block_tiles(cover: Cover) -> Ints:

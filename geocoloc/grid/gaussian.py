@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints, Records
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined, inner_kernel
 from geocoloc.core.units import SECONDS_IN_A_YEAR
 from geocoloc.exposure.roses import SECTORS
 
@@ -62,7 +62,7 @@ class Sources(NamedTuple):
     frames: Floats  # For each rose: from x and y to the way to its sectors 0 and 4.
 
 
-@inner_kernel
+@inlined
 def _fading(x: Any) -> Any:
     """exp(−x), within 0.01% up to 30, and 0 beyond 40."""
     y = min(x, _f(40)) * _f(-1 / 128)
@@ -72,7 +72,7 @@ def _fading(x: Any) -> Any:
     return y if x < _f(40) else _ZERO
 
 
-@inner_kernel
+@inlined
 def _sector(along: Any, across: Any) -> Any:
     """The angle of a direction, from 0 to 16."""
     t = (abs(across) - abs(along)) / (abs(across) + abs(along))
@@ -135,7 +135,7 @@ def _add_plumes(
                 sums[feature, 0, k] = sums[feature, 1, k] = 0
 
 
-@inner_kernel
+@inlined
 def _plume_at(
     plume: Any,
     dots: Floats,
@@ -172,7 +172,7 @@ def _plume_at(
     return reached
 
 
-@inner_kernel
+@inlined
 def _add_dot(
     plume: Any,
     wind: Floats,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Records
-from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.core.compiled import inlined, kernel
 from geocoloc.exposure.decay import fade
 from geocoloc.exposure.plumes import ellipse
 from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
@@ -17,7 +17,7 @@ X, Y, SHARE, AWAY, SECTOR, PROBABILITY, WORK_ROWS = range(7)
 _ROUNDING = 1e-9
 
 
-@inner_kernel
+@inlined
 def bounds_of(record: Any) -> tuple[float, float, float, float]:
     """The bounding box of an instance's buffer."""
     major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
@@ -41,7 +41,7 @@ def all_bounds(records: Records) -> Floats:
     return bounds
 
 
-@inner_kernel
+@inlined
 def plume_may_reach(
     record: Any, wind: float, east: float, north: float, x: float, y: float, slack: float
 ) -> bool:
@@ -54,7 +54,7 @@ def plume_may_reach(
     )
 
 
-@inner_kernel
+@inlined
 def _measure_plume(
     record: Any, wind: float, east: float, north: float, work: Floats, count: int
 ) -> None:
@@ -73,7 +73,7 @@ def _measure_plume(
             work[AWAY, k] = np.sqrt((work[X, k] - x) ** 2 + (work[Y, k] - y) ** 2)
 
 
-@inner_kernel
+@inlined
 def measure_outline(
     record: Any, segments: Floats, runs: Floats, reach: float, work: Floats, count: int
 ) -> None:
@@ -120,12 +120,12 @@ def measure_outline(
         work[SHARE, k] = min(work[AWAY, k] / record.radius, 1.0)
 
 
-@inner_kernel
+@inlined
 def _fade_into(row: int, record: Any, pieces: Floats, work: Floats, count: int) -> None:
     fade(work[SHARE], work[AWAY], count, pieces, record.first_piece, record.stop_piece, work[row])
 
 
-@inner_kernel
+@inlined
 def _evaluate_rose(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
     """The mean of the sectors' ellipses, weighted by frequency."""
     x, y, slack = (work[X, 0] + work[X, count - 1]) / 2, (work[Y, 0] + work[Y, count - 1]) / 2, 0.0
@@ -144,7 +144,7 @@ def _evaluate_rose(record: Any, shapes: Shapes, work: Floats, count: int) -> Non
                 work[PROBABILITY, k] = min(work[PROBABILITY, k] + more, 1.0)
 
 
-@inner_kernel
+@inlined
 def _evaluate_surface(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
     table, border = shapes.surfaces, record.radius * _ROUNDING
     is_raster = table[record.surface + TERMS] > 0
@@ -159,7 +159,7 @@ def _evaluate_surface(record: Any, shapes: Shapes, work: Floats, count: int) -> 
         work[PROBABILITY, k] = full if value > _ROUNDING else 0.0
 
 
-@inner_kernel
+@inlined
 def evaluate(record: Any, shapes: Shapes, work: Floats, count: int) -> None:
     """Fill the PROBABILITY row for the first `count` points of a work array."""
     if record.surface:

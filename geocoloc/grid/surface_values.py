@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 from pyproj import CRS
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inner_kernel
+from geocoloc.core.compiled import inlined
 from geocoloc.core.crs import transform_xy
 from geocoloc.errors import InputError
 from geocoloc.exposure import surfaces
@@ -72,7 +72,7 @@ def _pixel_polynomials(raster: Raster, bounds: Floats, crs: CRS | None) -> Float
     return np.reshape(fit.T, (2, terms, terms))
 
 
-@inner_kernel
+@inlined
 def _polynomial(table: Floats, first: int, terms: int, u: float, v: float) -> float:
     value = 0.0
     for i in range(terms - 1, -1, -1):
@@ -83,7 +83,7 @@ def _polynomial(table: Floats, first: int, terms: int, u: float, v: float) -> fl
     return value
 
 
-@inner_kernel
+@inlined
 def raster_value(record: Any, table: Floats, x: float, y: float) -> float:
     """The scaled value, bilinear among the nearest cells that have one. It is 0 in nodata."""
     u, v = (x - record.x) / record.half_width, (y - record.y) / record.half_height

@@ -10,7 +10,7 @@ import numpy as np
 
 from geocoloc.core import limits
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.core.compiled import inlined, kernel
 from geocoloc.errors import LimitError
 from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
 from geocoloc.grid.probability import (
@@ -33,7 +33,7 @@ _HALF_RANGE = 2**27  # Of tiles.
 _ROW = 2 * _HALF_RANGE
 
 
-@inner_kernel
+@inlined
 def tile_key(column: Any, row: Any, period: Any) -> Any:
     """One whole number for the tile in this column and row of tiles.
 
@@ -42,7 +42,7 @@ def tile_key(column: Any, row: Any, period: Any) -> Any:
     return (period * _ROW + row + _HALF_RANGE) * _ROW + column + _HALF_RANGE
 
 
-@inner_kernel
+@inlined
 def tile_corner(key: Any) -> tuple[Any, Any]:
     """The grid column and row of a tile's south-west point."""
     return (key % _ROW - _HALF_RANGE) * SIDE, (key // _ROW % _ROW - _HALF_RANGE) * SIDE
@@ -61,7 +61,7 @@ def tile_periods(keys: Ints) -> Ints:
     return keys // _ROW**2
 
 
-@inner_kernel
+@inlined
 def _slot(index: Ints, key: int) -> int:
     """Where a key is, or belongs, in a hash table of (key, tile) rows."""
     last = len(index) - 1
@@ -71,7 +71,7 @@ def _slot(index: Ints, key: int) -> int:
     return int(slot)
 
 
-@inner_kernel
+@inlined
 def find_tile(index: Ints, key: int) -> int:
     """A tile's number, or −1 if no buffer reaches it."""
     return int(index[_slot(index, key), 1])
@@ -109,7 +109,7 @@ def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
     return order, start[:-1]
 
 
-@inner_kernel
+@inlined
 def _may_reach(
     record: Any, shapes: Shapes, box: tuple[int, int, int, int], spacing: float, work: Floats
 ) -> bool:

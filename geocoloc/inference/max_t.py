@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inner_kernel, kernel
+from geocoloc.core.compiled import inlined, kernel
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
@@ -142,7 +142,7 @@ def _tally(values: Floats, bar: Floats) -> tuple[Floats, Floats, Ints]:
     return mean, squares, reached
 
 
-@inner_kernel
+@inlined
 def _score(value: float, mean: float, precision: float) -> float:
     """A Poisson deviance, scaled by the dispersion that the simulations show."""
     if value <= mean or precision == 0:
