@@ -18,6 +18,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 import geocoloc as gcl
 from benchmarks import new_york
@@ -25,6 +26,7 @@ from benchmarks.findings import CASES, CONTROLS, Scene
 from benchmarks.trials import QUICK, share
 from benchmarks.true_exposures import KINDS, Inventory, Unevenness, added_to_counts, drawn_cases
 from geocoloc.evidence.power import wilson_interval
+from geocoloc.grid.gaussian import REACH
 from geocoloc.plot import canvas
 
 SAMPLED_HOMES, PROVINCES, PLACEBOS = 10_000, 4, 39
@@ -68,13 +70,21 @@ def unevenness(cancer):
     return Unevenness(tracts.centroid.get_coordinates().to_numpy(), *counts)
 
 
+def within_reach(truth, inventory, homes):
+    """The share of the effect's weight that lies where the plumes of all its features reach."""
+    sites = [KDTree(inventory.xy[inventory.feature == each]) for each in truth.features]
+    reached = np.all([each.query(homes)[0] < REACH for each in sites], axis=0)
+    return np.average(reached, weights=truth.at(homes) ** 2)
+
+
 def on_new_york(generator, trial, rng):
     buffers, inventory, points, homes = state()
     cancer = ["nhl", "bladder"][trial % 2]
     truth, observed = generator(inventory, homes, rng), new_york.tracts()[f"observed_{cancer}"]
     counts, theta = added_to_counts(truth, points, observed.to_numpy(), unevenness(cancer), rng)
     cases = new_york.tract_buffers().assign(count=counts)
-    return truth, theta, buffers, cases, gcl.nulls.Areas(f"expected_{cancer}")
+    null = gcl.nulls.Areas(f"expected_{cancer}")
+    return truth, theta, buffers, cases, null, within_reach(truth, inventory, homes)
 
 
 @cache
@@ -94,15 +104,12 @@ def on_a_province(generator, trial, rng, controls=None):
     truth = generator(inventory, sample, rng)
     ill, theta = drawn_cases(truth, scene.xy, CASES, rng, controls or np.inf)
     cases = gcl.buffer(layer(ill), name="cancer", radius="2 km", crs=buffers.crs)
-    if controls:
-        return (
-            truth,
-            theta,
-            buffers,
-            cases,
-            gcl.nulls.Controls(layer(rng.choice(scene.xy, controls))),
-        )
-    return truth, theta, buffers, cases, gcl.nulls.Population(scene.towns, "children")
+    null = (
+        gcl.nulls.Controls(layer(rng.choice(scene.xy, controls)))
+        if controls
+        else gcl.nulls.Population(scene.towns, "children")
+    )
+    return truth, theta, buffers, cases, null, within_reach(truth, inventory, sample)
 
 
 DESIGNS = {
@@ -116,7 +123,7 @@ def run_trial(task, max_size):
     design, kind, trial = task
     warnings.simplefilter("ignore", gcl.GeocolocWarning)
     rng = np.random.default_rng([11, list(DESIGNS).index(design), list(KINDS).index(kind), trial])
-    truth, theta, buffers, cases, null = DESIGNS[design](KINDS[kind], trial, rng)
+    truth, theta, buffers, cases, null, reached = DESIGNS[design](KINDS[kind], trial, rng)
     start = time.process_time()
     result = gcl.mine_rules(
         buffers, cases, null=null, max_size=max_size, seed=trial, placebos=PLACEBOS, **QUICK
@@ -128,6 +135,7 @@ def run_trial(task, max_size):
         "truth": " + ".join(truth.features),
         "share": round(truth.share, 4),
         "theta": round(theta, 3),
+        "within_reach": round(reached, 3),
         **judged(result, set(truth.features)),
         "seconds": round(time.process_time() - start, 1),
     }
@@ -154,6 +162,7 @@ def judged(result, truth):
         "set_size": next(map(len, sets), 0),
         "right": bool(rules) and members(rules[0]) == truth,
         "first_holds": bool(rules) and truth in sets[0],
+        "first_holds_part": bool(rules) and any(each & truth for each in sets[0]),
         "innocent": any(each - truth for each in named),
         "graded": len(held),
         "graded_holding": sum(held),
@@ -184,6 +193,10 @@ def report(trials):
                 "a top grade blames an innocent": rows["innocent"],
                 "graded findings whose set holds the truth": np.arange(graded) < held,
                 "the same, of first findings only": rows["first_holds"][first_graded],
+                "and where 90% of the effect is within the plumes' reach": rows["first_holds"][
+                    first_graded & (rows["within_reach"] >= 0.9)
+                ],
+                "their set holds a true feature": rows["first_holds_part"][first_graded],
             }
             print(f"  {KINDS[kind].__doc__} ({rows['seconds'].median():.1f} s a trial)")
             for name, outcomes in figures.items():
