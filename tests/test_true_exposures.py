@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import geocoloc as gcl
 from benchmarks import true_exposures
@@ -45,25 +46,29 @@ def test_the_pair_has_the_buffers_that_geocoloc_draws(land):
 
 
 @pytest.mark.parametrize("design", ["areas", "points", "controls"])
-def test_the_effect_shifts_the_mean_exposure_by_eight_standard_errors(design):
-    rng, truth = RNG(3), Truth(("A",), lambda xy: xy[:, 0] ** 30)
-    homes, expected = rng.random((2000, 2)), np.full(500, 40.0)
-    by_area = truth.at(homes).reshape(500, 4).mean(axis=1)
+def test_eight_standard_errors_is_a_likelihood_ratio_statistic_of_64(design):
+    """A tenth of the people are exposed, on an even map."""
+    rng, truth = RNG(3), Truth(("A",), lambda xy: 1.0 * (xy[:, 0] < 0.1))
+    homes, expected = rng.random((500, 2)), np.full(500, 40.0)
+    exposed = truth.at(homes) > 0
+    # The exposed areas lie among the rest, so that no smooth variation could pass for the effect.
+    even = true_exposures.Unevenness(rng.random((500, 2)), expected, expected)
 
-    def shift(planted):
-        effect = truth if planted else None
+    def statistic():
         if design == "areas":
-            counts = rng.poisson(expected)
-            if effect:
-                inside = homes.reshape(500, 4, 2)
-                counts = true_exposures.added_to_counts(effect, inside, counts, expected, rng)[0]
-            return np.average(by_area, weights=counts) - by_area.mean()
+            plain = rng.poisson(expected)
+            counts = true_exposures.added_to_counts(truth, homes[:, None], plain, even, rng)[0]
+            cases = counts[exposed].sum()
+            means = cases, expected[exposed].sum()
+            return -2 * np.diff(stats.poisson.logpmf(cases, means)).item()
         controls = 10_000 if design == "controls" else np.inf
-        ill = rng.choice(homes, 20_000)
-        if effect:
-            ill = true_exposures.drawn_cases(effect, homes, 20_000, rng, controls)[0]
-        well = homes if design == "points" else rng.choice(homes, controls)
-        return truth.at(ill).mean() - truth.at(well).mean()
+        ill = true_exposures.drawn_cases(truth, homes, 20_000, rng, controls)[0]
+        cases = np.bincount(truth.at(ill) > 0)
+        shares = np.bincount(exposed) / 500
+        if design == "controls":
+            table = [cases, rng.multinomial(10_000, shares)]
+            return stats.chi2_contingency(table, correction=False, lambda_=0).statistic
+        return stats.power_divergence(cases, cases.sum() * shares, lambda_=0).statistic
 
-    error = np.std([shift(False) for _ in range(300)])  # Itself within about 4%.
-    assert np.mean([shift(True) for _ in range(30)]) / error == pytest.approx(8, rel=0.15)
+    # Chance adds 1, and the mean of 100 has a standard error of 1.6.
+    assert np.mean([statistic() for _ in range(100)]) == pytest.approx(65, abs=5)

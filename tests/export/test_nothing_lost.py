@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import geocoloc as gcl
 from geocoloc.cli import main
 from geocoloc.core.databases import sqlite_uri
-from geocoloc.export import folders, layers, report_page, store
+from geocoloc.export import folders, layers, rasters, report_page, store
 from tests.export.test_saving import snapshot
 from tests.helpers import noted, planar, points, small_study, squares
 
@@ -70,7 +70,7 @@ def test_a_save_stopped_after_any_move_leaves_the_earlier_result(tmp_path, monke
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(layers, "write_geopackage"), (layers, "write_raster"), (report_page, "write_figure")],
+    [(layers, "write_geopackage"), (rasters, "write_raster"), (report_page, "write_figure")],
 )
 def test_a_failed_picture_does_not_cost_the_tables(tmp_path, monkeypatch, module, step):
     result = mine()

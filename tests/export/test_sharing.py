@@ -54,7 +54,7 @@ def figures_in(folder):
             rule: float(n) for rule, n in re.findall(r"((?:F\d\d \+ )*F\d\d)" + pattern, text)
         }
     for table in map(pd.read_csv, folder.glob("*.csv")):
-        if "observed" in table:
+        if {"antecedent", "observed"} <= set(table):
             found |= dict(zip(table["antecedent"], table["observed"], strict=True))
     return pd.Series(found)
 
