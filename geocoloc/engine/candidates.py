@@ -9,9 +9,11 @@ import numpy as np
 
 from geocoloc.core import limits
 from geocoloc.core.arrays import Bools, Ints
-from geocoloc.core.compiled import kernel
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.grid.cover import Cover
+from geocoloc.grid.tiles import empty_index, slot_of
 
+_FIRST_ROOM = 2**15
 _SMALLER = "Lower `max_size`, or use fewer features (`min_sites`, `where`)."
 
 
@@ -100,7 +102,8 @@ def occurring_candidates(
 ) -> Candidates:
     """The combinations that meet at some grid point."""
     variant_of = _numbered(features, variant_of)
-    most = _most_at_one_point(cover.start, variant_of[cover.labels], cover.masks, features)
+    seen = np.full(features, -1)
+    most = _most_at_one_point(cover.start, variant_of[cover.labels], cover.masks, seen)
     at_one_point = combinations(most, 1, max_size)
     limits.CANDIDATES.check(
         min(at_one_point * outcomes, 10**300), "The study has at least", _SMALLER
@@ -114,9 +117,17 @@ def _enumerate(
     blocks = np.argsort(labels, kind="stable")
     ends = np.repeat(start[1:], np.diff(start))
     most = limits.CANDIDATES.value // outcomes
-    parent, feature, size = _walk(
-        blocks, ends, labels, masks, variant_of, min(max_size, len(variant_of)), most
-    )
+    deepest, room = min(max_size, len(variant_of)), min(_FIRST_ROOM, most + 1)
+    stack = np.empty((deepest * len(variant_of) + 1, 4), np.int64)
+    while True:
+        nodes, path = np.empty((room, 3), np.int64), np.empty(deepest, np.int64)
+        count = _walk(
+            blocks, ends, labels, masks, variant_of, empty_index(room), stack, path, nodes
+        )
+        if count < room or room > most:
+            break
+        room = min(8 * room, most + 1)
+    parent, feature, size = nodes[:count].T
     limits.CANDIDATES.check(len(parent) * outcomes, "The study has at least", _SMALLER)
 
     members = np.full((len(parent), size.max(initial=1)), -1, dtype=np.int32)
@@ -133,9 +144,9 @@ def _enumerate(
     return Candidates(members, tree_parent, variant_of)
 
 
-@kernel
-def _most_at_one_point(start: Ints, features: Ints, masks: Ints, count: int) -> int:
-    most, seen = 0, np.full(count, -1)
+@inner_kernel
+def _most_at_one_point(start: Ints, features: Ints, masks: Ints, seen: Ints) -> int:
+    most = 0
     for tile in range(len(start) - 1):
         if start[tile + 1] - start[tile] > most:
             for bit in range(64):
@@ -148,31 +159,39 @@ def _most_at_one_point(start: Ints, features: Ints, masks: Ints, count: int) -> 
     return most
 
 
-@kernel
+@inner_kernel
 def _walk(
-    blocks: Ints, ends: Ints, labels: Ints, masks: Ints, variant_of: Ints, max_size: int, most: int
-) -> tuple[Ints, Ints, Ints]:
-    """The parent, feature and size of each combination. It stops soon after `most` are found."""
-    parents, added, sizes = [0][:0], [0][:0], [0][:0]
-    features, path = len(variant_of), np.empty(max_size, np.int64)
-    known = {0: 0}
-    known.clear()
-    stack = [(0, 0, 0, 0)][:0]
+    blocks: Ints,
+    ends: Ints,
+    labels: Ints,
+    masks: Ints,
+    variant_of: Ints,
+    known: Ints,
+    stack: Ints,
+    path: Ints,
+    nodes: Ints,
+) -> int:
+    """Write each combination's parent, feature and size, and count them, until `nodes` is full."""
+    features, count = len(variant_of), 0
     for first in blocks:
-        stack.append((-1, 1, first, masks[first]))
-        while stack and len(parents) <= most:
-            parent, size, block, mask = stack.pop()
-            node = known.setdefault(parent * features + labels[block], len(parents))
-            if node == len(parents):
-                parents.append(parent)
-                added.append(labels[block])
-                sizes.append(size)
-            if size < max_size:
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3], top = -1, 1, first, masks[first], 1
+        while top and count < len(nodes):
+            top -= 1
+            parent, size, block, mask = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
+            key = (parent + 1) * features + labels[block]
+            slot = slot_of(known, key)
+            if known[slot, 0] < 0:
+                known[slot, 0], known[slot, 1] = key, count
+                nodes[count, 0], nodes[count, 1], nodes[count, 2] = parent, labels[block], size
+                count += 1
+            if size < len(path):
                 path[size - 1] = variant_of[labels[block]]
                 for later in range(block + 1, ends[block]):
                     joins = mask & masks[later] != 0
                     for member in range(size):
                         joins &= path[member] != variant_of[labels[later]]
                     if joins:
-                        stack.append((node, size + 1, later, mask & masks[later]))
-    return np.array(parents), np.array(added), np.array(sizes)
+                        stack[top, 0], stack[top, 1] = known[slot, 1], size + 1
+                        stack[top, 2], stack[top, 3] = later, mask & masks[later]
+                        top += 1
+    return count

@@ -93,7 +93,8 @@ def _fill(start: Ints, index: Ints) -> tuple[Ints, Ints]:
                         parent[column] = k
                     column = parent[column]
         if counting:
-            ends = np.cumsum(ends)
+            for k in range(size):
+                ends[k + 1] += ends[k]
             rows, free = np.empty(ends[-1], np.int32), ends.copy()
     return ends, rows
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import kernel
+from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.engine.simulation import Engine
 from geocoloc.engine.weights import RUN, Weights, footprints_of
 from geocoloc.grid.cover import Cover, block_tiles, tile_masks
@@ -97,7 +97,10 @@ class UnitGrid(NamedTuple):
 
     def exposures(self, cover: Cover, rules: Ints) -> Floats:
         """Each unit's exposure to each rule, a column for each. `rules` is padded with −1."""
-        return _exposures(self, cover, rules.astype(np.int64)).T
+        exposures = np.zeros((len(rules), self.units))
+        block_of = np.full(max(rules.max(), cover.labels.max()) + 1, -1)
+        _exposures(self, cover, rules.astype(np.int64), block_of, exposures)
+        return exposures.T
 
 
 @kernel
@@ -105,7 +108,7 @@ def _find_tiles(lookup: Ints, keys: Ints) -> Ints:
     return np.array([find_tile(lookup, key) for key in keys])
 
 
-@kernel
+@inner_kernel
 def _spread(grid: UnitGrid, columns: Floats, tiles: Ints, masks: Ints, values: Floats) -> None:
     """Fill the rows of the masks' points, and clear the bits of those that no unit reaches."""
     start, unit, share = grid.start, grid.unit, grid.share
@@ -124,12 +127,12 @@ def _spread(grid: UnitGrid, columns: Floats, tiles: Ints, masks: Ints, values: F
                 lanes.store(values, (n * POINTS + k) * stride + column, sums)
 
 
-@kernel
-def _exposures(grid: UnitGrid, cover: Cover, rules: Ints) -> Floats:
+@inner_kernel
+def _exposures(
+    grid: UnitGrid, cover: Cover, rules: Ints, block_of: Ints, exposures: Floats
+) -> None:
     start, unit, share = grid.start, grid.unit, grid.share
     labels, masks, values = cover.labels, cover.masks, cover.values
-    exposures = np.zeros((len(rules), grid.units))
-    block_of = np.full(max(rules.max(), labels.max()) + 1, -1)
     for own, key in enumerate(cover.keys):
         tile = find_tile(grid.lookup, key)
         if tile < 0:
@@ -151,4 +154,3 @@ def _exposures(grid: UnitGrid, cover: Cover, rules: Ints) -> Floats:
                     exposures[rule, np.uint32(unit[entry])] += product * share[entry]
         for block in range(cover.start[own], cover.start[own + 1]):
             block_of[labels[block]] = -1
-    return exposures

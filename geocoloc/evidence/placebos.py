@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.special import softmax
 
 from geocoloc.core.arrays import Floats, Ints, Records
-from geocoloc.core.compiled import kernel
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.engine.simulation import Engine, Stream, stream
 from geocoloc.evidence.footprints import UnitGrid
 from geocoloc.grid.shapes import FEATURE_FIELDS, WIND_FIELDS
@@ -177,24 +177,28 @@ def _destinations(
     # make placebos unlike the real thing, so its sites need only leave their own buffers.
     fellows = KDTree(sites).query_ball_point(sites, _NEAREST * radius, return_length=True)
     least = np.where(fellows >= max(len(sites) / 10, _A_CROWD), min(nearest, 1), nearest)
-    choices, mismatch = _best_matches(
-        sites / radius, crowding(sites), least, xy / radius, crowding(xy)
+    choices = np.zeros((len(sites), _CHOICES), np.int64)
+    mismatch = np.full(choices.shape, 1e6)
+    _best_matches(
+        sites / radius, crowding(sites), least, xy / radius, crowding(xy), choices, mismatch
     )
     return _Destinations(xy, choices, np.cumsum(softmax(-mismatch / _MISMATCH, axis=1), axis=1))
 
 
-@kernel
+@inner_kernel
 def _best_matches(
-    sites: Floats, theirs: Floats, least: Floats, xy: Floats, crowding: Floats
-) -> tuple[Ints, Floats]:
+    sites: Floats,
+    theirs: Floats,
+    least: Floats,
+    xy: Floats,
+    crowding: Floats,
+    choices: Ints,
+    mismatch: Floats,
+) -> None:
     """For each site, the places that differ least in crowding. Distances are in typical radii.
 
     A site must move its `least`. Going too far only counts against a place.
     """
-    choices, mismatch = (
-        np.zeros((len(sites), _CHOICES), np.int64),
-        np.full((len(sites), _CHOICES), 1e6),
-    )
     for site in range(len(sites)):
         worst = 0
         for place in range(len(xy)):
@@ -207,5 +211,6 @@ def _best_matches(
             gap += 1e3 if away < least[site] else max(np.log(away / _FURTHEST), 0.0)
             if gap < mismatch[site, worst]:
                 choices[site, worst], mismatch[site, worst] = place, gap
-                worst = mismatch[site].argmax()
-    return choices, mismatch
+                worst = 0
+                for choice in range(_CHOICES):
+                    worst = choice if mismatch[site, choice] > mismatch[site, worst] else worst

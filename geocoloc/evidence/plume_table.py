@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints, Records
-from geocoloc.core.compiled import kernel
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.evidence.family import VERSIONS, Family
 from geocoloc.evidence.spots import Spots
 
@@ -58,23 +58,30 @@ def as_pairs(rules: Ints) -> Ints:
     return rules[:, :2] if rules.shape[1] > 1 else np.column_stack([rules, 0 * rules - 1])
 
 
-@kernel
 def _exceeded(levels: Floats, people: Floats, tops: Floats) -> Floats:
     """For each of the `tops`, the level of each feature that so many people's passes.
 
     It counts people in narrow steps of the floats' own bits, which is much quicker than sorting.
     """
-    bits, features = levels.view(np.int32), levels.shape[1]
-    highest, counts = np.zeros(features, np.int32), np.zeros((features, _STEPS))
-    for spot in range(len(levels)):
+    features = levels.shape[1]
+    highest, found = np.zeros(features, np.int32), np.empty((len(tops), features), np.int32)
+    _count_down(levels.view(np.int32), people, tops, highest, np.zeros((features, _STEPS)), found)
+    return found.view(np.float32)
+
+
+@inner_kernel
+def _count_down(
+    bits: Ints, people: Floats, tops: Floats, highest: Ints, counts: Floats, found: Ints
+) -> None:
+    features = len(highest)
+    for spot in range(len(bits)):
         for feature in range(features):
             highest[feature] = max(highest[feature], bits[spot, feature])
-    for spot in range(len(levels)):
+    for spot in range(len(bits)):
         for feature in range(features):
             if bits[spot, feature] > 0:
                 step = (highest[feature] - bits[spot, feature]) >> _STEP_BITS
                 counts[feature, min(step, _STEPS - 1)] += people[spot]
-    found = np.empty((len(tops), features), np.int32)
     for top in range(len(tops)):
         for feature in range(features):
             # Where fewer than that are reached at all, it is the least level that anyone has.
@@ -86,14 +93,18 @@ def _exceeded(levels: Floats, people: Floats, tops: Floats) -> Floats:
                     if left <= 0:
                         break
             found[top, feature] = max(highest[feature] - int(below * 2**_STEP_BITS), 2**23)
-    return found.view(np.float32)
 
 
-@kernel
 def _saturated(levels: Floats, halves: Floats) -> Floats:
-    values = np.ones((len(levels), len(halves) + 1), np.float32)
+    values = np.empty((len(levels), len(halves) + 1), np.float32)
+    _saturate(levels, halves, values)
+    return values
+
+
+@inner_kernel
+def _saturate(levels: Floats, halves: Floats, values: Floats) -> None:
     for spot in range(len(levels)):
+        values[spot, len(halves)] = 1
         for feature in range(len(halves)):
             value = levels[spot, feature] / (levels[spot, feature] + halves[feature])
             values[spot, feature] = value if value > np.float32(_FAINTEST) else np.float32(0)
-    return values

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Records
-from geocoloc.core.compiled import inlined, kernel
+from geocoloc.core.compiled import inlined
 from geocoloc.exposure.decay import fade
 from geocoloc.exposure.plumes import ellipse
 from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
@@ -17,28 +17,19 @@ X, Y, SHARE, AWAY, SECTOR, PROBABILITY, WORK_ROWS = range(7)
 _ROUNDING = 1e-9
 
 
-@inlined
-def bounds_of(record: Any) -> tuple[float, float, float, float]:
-    """The bounding box of an instance's buffer."""
-    major, minor, offset = ellipse(record.radius, record.gamma * record.wind)
-    if record.rose:
-        major, minor, offset = major + offset, major + offset, 0.0
-    elif record.surface:
-        major = minor = record.radius * _ROUNDING
-    east, north = record.downwind_x, record.downwind_y
-    x, y = record.x + offset * east, record.y + offset * north
-    width = np.sqrt((major * east) ** 2 + (minor * north) ** 2) + record.half_width
-    height = np.sqrt((major * north) ** 2 + (minor * east) ** 2) + record.half_height
-    return x - width, y - height, x + width, y + height
-
-
-@kernel
 def all_bounds(records: Records) -> Floats:
     """The bounding box of every buffer."""
-    bounds = np.empty((len(records), 4))
-    for row in range(len(records)):
-        bounds[row, 0], bounds[row, 1], bounds[row, 2], bounds[row, 3] = bounds_of(records[row])
-    return bounds
+    radius, east, north = records["radius"], records["downwind_x"], records["downwind_y"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        major, minor, offset = ellipse(radius, records["gamma"] * records["wind"])
+    is_round = (records["rose"] > 0) | (records["surface"] > 0)
+    reach = np.where(records["rose"] > 0, major + offset, radius * _ROUNDING)
+    major, minor = np.where(is_round, reach, major), np.where(is_round, reach, minor)
+    offset = np.where(records["rose"] > 0, 0, offset)
+    x, y = records["x"] + offset * east, records["y"] + offset * north
+    width = np.sqrt((major * east) ** 2 + (minor * north) ** 2) + records["half_width"]
+    height = np.sqrt((major * north) ** 2 + (minor * east) ** 2) + records["half_height"]
+    return np.column_stack([x - width, y - height, x + width, y + height])
 
 
 @inlined

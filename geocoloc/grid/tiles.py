@@ -4,13 +4,14 @@ Grid points lie at whole multiples of the spacing. Within a tile they run eastwa
 and one bit for each says which are covered.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geocoloc.core import limits
-from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inlined, kernel
+from geocoloc.core.arrays import Floats, Ints, written_by
+from geocoloc.core.compiled import inlined, inner_kernel
 from geocoloc.errors import LimitError
 from geocoloc.exposure.roses import DOWNWIND_X, DOWNWIND_Y, FREQUENCY, STRETCH
 from geocoloc.grid.probability import (
@@ -19,7 +20,6 @@ from geocoloc.grid.probability import (
     X,
     Y,
     all_bounds,
-    bounds_of,
     measure_outline,
     plume_may_reach,
 )
@@ -29,6 +29,7 @@ from geocoloc.grid.surface_values import TERMS
 SIDE = 8
 POINTS = SIDE * SIDE
 _FEW_TILES = 4
+_MOST_HALVINGS = 64
 _HALF_RANGE = 2**27  # Of tiles.
 _ROW = 2 * _HALF_RANGE
 
@@ -61,9 +62,14 @@ def tile_periods(keys: Ints) -> Ints:
     return keys // _ROW**2
 
 
+def empty_index(room: int) -> Ints:
+    """A hash table of (key, number) rows, for so many keys."""
+    return np.full((2 ** int(1.3 * room + 1).bit_length(), 2), -1)
+
+
 @inlined
-def _slot(index: Ints, key: int) -> int:
-    """Where a key is, or belongs, in a hash table of (key, tile) rows."""
+def slot_of(index: Ints, key: int) -> int:
+    """Where a key is, or belongs, in a hash table."""
     last = len(index) - 1
     slot = ((key ^ (key >> 19) ^ (key >> 45)) * 0x1E3779B97F4A7C15 >> 32) & last
     while index[slot, 0] != key and index[slot, 0] >= 0:
@@ -74,39 +80,44 @@ def _slot(index: Ints, key: int) -> int:
 @inlined
 def find_tile(index: Ints, key: int) -> int:
     """A tile's number, or −1 if no buffer reaches it."""
-    return int(index[_slot(index, key), 1])
+    return int(index[slot_of(index, key), 1])
 
 
-@kernel
 def number_tiles(keys: Ints) -> tuple[Ints, Ints, Ints]:
     """Number tiles as they first appear: the tile of each key, the key of each tile, an index."""
-    size = 2
-    while size < 1.3 * len(keys) + 1:
-        size *= 2
-    index = np.full((size, 2), -1)
-    tiles, distinct, count = np.empty_like(keys), np.empty_like(keys), 0
-    for n, key in enumerate(keys):
-        slot = _slot(index, key)
-        if index[slot, 0] < 0:
-            index[slot, 0], index[slot, 1], distinct[count] = key, count, key
-            count += 1
-        tiles[n] = index[slot, 1]
+    index, tiles, distinct = empty_index(len(keys)), np.empty_like(keys), np.empty_like(keys)
+    count = _number(keys, index, tiles, distinct)
     return tiles, distinct[:count], index
 
 
-@kernel
+@inner_kernel
+def _number(keys: Ints, index: Ints, tiles: Ints, distinct: Ints) -> int:
+    count = 0
+    for n in range(len(keys)):
+        slot = slot_of(index, keys[n])
+        if index[slot, 0] < 0:
+            index[slot, 0], index[slot, 1], distinct[count] = keys[n], count, keys[n]
+            count += 1
+        tiles[n] = index[slot, 1]
+    return count
+
+
 def sort_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
     """A stable counting sort: the order of the items, and where each group's begin in it."""
-    start = np.zeros(count + 2, np.int64)
+    order, start = np.empty_like(groups), np.zeros(count + 2, np.int64)
+    _sort(groups, order, start)
+    return order, start[:-1]
+
+
+@inner_kernel
+def _sort(groups: Ints, order: Ints, start: Ints) -> None:
     for group in groups:
         start[group + 2] += 1
-    for group in range(count):
-        start[group + 2] += start[group + 1]
-    order = np.empty_like(groups)
-    for item, group in enumerate(groups):
-        order[start[group + 1]] = item
-        start[group + 1] += 1
-    return order, start[:-1]
+    for group in range(2, len(start)):
+        start[group] += start[group - 1]
+    for item in range(len(groups)):
+        order[start[groups[item] + 1]] = item
+        start[groups[item] + 1] += 1
 
 
 @inlined
@@ -136,27 +147,46 @@ def _may_reach(
     return reaches
 
 
-@kernel
 def tiles_reached(shapes: Shapes, spacing: float) -> tuple[Ints, Ints]:
     """Pairs of an instance and a tile that its buffer may reach, in order of label.
 
     Each bounding box is halved until its parts miss the buffer or are a few tiles across, so a
     long diagonal road costs its length, not its box.
     """
-    records = shapes.records
-    instances, keys = [0][:0], [0][:0]
-    boxes = [(0, 0, 0, 0)][:0]
-    work = np.empty((WORK_ROWS, 1))
-    labels = np.array([record.label for record in records])
-    for instance in sort_by_group(labels, labels.max() + 1)[0]:
-        record = records[instance]
-        low_x, low_y, high_x, high_y = bounds_of(record)
-        west, south = int(np.ceil(low_x / spacing)), int(np.ceil(low_y / spacing))
-        east, north = int(np.floor(high_x / spacing)), int(np.floor(high_y / spacing))
-        if west <= east and south <= north:
-            boxes.append((west, south, east, north))
-        while boxes:
-            west, south, east, north = boxes.pop()
+    order = np.argsort(shapes.records["label"], kind="stable")
+    bounds = all_bounds(shapes.records) / spacing
+    whole = np.column_stack([np.ceil(bounds[:, :2]), np.floor(bounds[:, 2:])]).astype(np.int64)
+    order = order[(whole[order, :2] <= whole[order, 2:]).all(axis=1)]
+    spans = whole[order, 2:] // SIDE - whole[order, :2] // SIDE + 1
+    boxes, work = np.empty((_MOST_HALVINGS, 4), np.int64), np.empty((WORK_ROWS, 1))
+    instances, keys = written_by(
+        partial(_reach, shapes, spacing, order, whole, boxes, work),
+        int(np.minimum(spans.prod(axis=1), 32 * spans.sum(axis=1)).sum()),
+        np.int64,
+        np.int64,
+    )
+    return instances, keys
+
+
+@inner_kernel
+def _reach(
+    shapes: Shapes,
+    spacing: float,
+    order: Ints,
+    whole: Ints,
+    boxes: Ints,
+    work: Floats,
+    instances: Ints,
+    keys: Ints,
+) -> int:
+    count = 0
+    for instance in order:
+        record, top = shapes.records[instance], 1
+        for side in range(4):
+            boxes[0, side] = whole[instance, side]
+        while top:
+            top -= 1
+            west, south, east, north = boxes[top, 0], boxes[top, 1], boxes[top, 2], boxes[top, 3]
             columns, rows = east // SIDE - west // SIDE, north // SIDE - south // SIDE
             if max(columns, rows) < _FEW_TILES:
                 for row in range(south // SIDE, north // SIDE + 1):
@@ -164,19 +194,18 @@ def tiles_reached(shapes: Shapes, spacing: float) -> tuple[Ints, Ints]:
                     for column in range(west // SIDE, east // SIDE + 1):
                         left, right = max(west, column * SIDE), min(east, column * SIDE + SIDE - 1)
                         if _may_reach(record, shapes, (left, low, right, high), spacing, work):
-                            instances.append(instance)
-                            keys.append(tile_key(column, row, record.period))
-            elif not _may_reach(record, shapes, (west, south, east, north), spacing, work):
-                continue
-            elif columns > rows:
-                cut = (west // SIDE + (columns + 1) // 2) * SIDE
-                boxes.append((cut, south, east, north))
-                boxes.append((west, south, cut - 1, north))
-            else:
-                cut = (south // SIDE + (rows + 1) // 2) * SIDE
-                boxes.append((west, cut, east, north))
-                boxes.append((west, south, east, cut - 1))
-    return np.array(instances), np.array(keys)
+                            if count < len(keys):
+                                instances[count] = instance
+                                keys[count] = tile_key(column, row, record.period)
+                            count += 1
+            elif _may_reach(record, shapes, (west, south, east, north), spacing, work):
+                axis, tiles = (0, columns) if columns > rows else (1, rows)
+                cut = (boxes[top, axis] // SIDE + (tiles + 1) // 2) * SIDE
+                for side in range(4):
+                    boxes[top + 1, side] = boxes[top, side]
+                boxes[top, axis], boxes[top + 1, axis + 2] = cut, cut - 1
+                top += 2
+    return count
 
 
 def points_needed(shapes: Shapes, spacing: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from rtree.index import Index
 from scipy import sparse
 
-from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import kernel
+from geocoloc.core.arrays import Floats, Ints, written_by
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.core.crs import CRSLike, metres_per_unit
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance
@@ -22,6 +23,8 @@ from geocoloc.grid.shapes import Shapes, shapes_of
 from geocoloc.grid.tiles import check_size, grid_indices, tiles_reached
 from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import clean_companion, middles, require_kind
+
+_USUAL_ROOM = 2**25
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,23 +168,31 @@ def probabilities_at(shapes: Shapes, batches: Floats, labels: int) -> sparse.csc
     tree = Index((n, tuple(box), None) for n, box in enumerate(bounds))
     instances, hits = tree.intersection_v(batches.min(axis=1), batches.max(axis=1))
     start = np.r_[0, np.cumsum(hits.astype(np.int64))]
-    point, label, value = _evaluate_pairs(
-        shapes, np.ascontiguousarray(batches), instances, start, labels
+    work, highest = (np.zeros((rows, batches.shape[1])) for rows in (WORK_ROWS, labels))
+    batches = np.ascontiguousarray(batches)
+    point, label, value = written_by(
+        partial(_evaluate_pairs, shapes, batches, instances, start, work, highest),
+        min(int(np.minimum(hits, labels).sum()) * batches.shape[1], _USUAL_ROOM),
+        np.int64,
+        np.int64,
+        float,
     )
     return sparse.csc_array((value, (point, label)), shape=shape)
 
 
-@kernel
+@inner_kernel
 def _evaluate_pairs(
     shapes: Shapes,
     batches: Floats,
     instances: Ints,
     start: Ints,
-    labels: int,
-) -> tuple[Ints, Ints, Floats]:
-    records, size = shapes.records, batches.shape[1]
-    work, highest = np.zeros((WORK_ROWS, size)), np.zeros((labels, size))
-    points, found, values = [0][:0], [0][:0], [0.0][:0]
+    work: Floats,
+    highest: Floats,
+    points: Ints,
+    labels: Ints,
+    values: Floats,
+) -> int:
+    records, size, count = shapes.records, batches.shape[1], 0
     for batch in range(len(batches)):
         for k in range(size):
             work[X, k], work[Y, k] = batches[batch, k, 0], batches[batch, k, 1]
@@ -195,8 +206,8 @@ def _evaluate_pairs(
             label = records[instance].label
             for k in range(size):
                 if highest[label, k] > 0:
-                    points.append(batch * size + k)
-                    found.append(label)
-                    values.append(highest[label, k])
-                    highest[label, k] = 0.0
-    return np.array(points), np.array(found), np.array(values)
+                    if count < len(values):
+                        points[count], labels[count] = batch * size + k, label
+                        values[count] = highest[label, k]
+                    highest[label, k], count = 0.0, count + 1
+    return count

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
-from geocoloc.core.compiled import inlined, kernel
+from geocoloc.core.compiled import inlined, inner_kernel, kernel
 from geocoloc.core.notes import note
 from geocoloc.engine.runner import Runner, State
 from geocoloc.engine.simulation import TIE, Engine, Selection
@@ -204,22 +204,25 @@ def _groups(runner: Runner, tests: Ints) -> Ints:
     return groups
 
 
-@kernel
 def _gather_groups(values: Floats) -> Ints:
-    for row in values:
-        mean = row.astype(np.float64).mean()
-        length = np.sqrt(((row - mean) ** 2).sum())
-        for run in range(len(row)):
-            row[run] = (row[run] - mean) / length if length > 0 else 0.0
-    group, groups = np.zeros(len(values), np.int64), 0
+    values -= values.mean(axis=1, keepdims=True, dtype=float)
+    length = np.sqrt(np.einsum("ij,ij->i", values, values))[:, None]
+    np.divide(values, length, out=values, where=length > 0)
+    group = np.zeros(len(values), np.int64)
+    _follow_leaders(values, group)
+    return group
+
+
+@inner_kernel
+def _follow_leaders(values: Floats, group: Ints) -> None:
+    groups = 0
     for leader in range(len(values)):
         if group[leader] == 0:
             groups += 1
             group[leader] = groups
             for other in range(leader + 1, len(values)):
-                if (
-                    group[other] == 0
-                    and np.dot(values[leader], values[other]) >= _GROUP_CORRELATION
-                ):
+                correlation = np.float32(0)
+                for run in range(0 if group[other] else values.shape[1]):
+                    correlation += values[leader, run] * values[other, run]
+                if correlation >= _GROUP_CORRELATION:
                     group[other] = groups
-    return group

@@ -1,11 +1,13 @@
 """Which area a place belongs to. Where areas overlap, the ground is the smallest one's."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 from scipy import sparse
 
-from geocoloc.core.arrays import Floats, Geometries, Ints
-from geocoloc.core.compiled import kernel
+from geocoloc.core.arrays import Floats, Geometries, Ints, written_by
+from geocoloc.core.compiled import inner_kernel
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, plural
 
@@ -34,24 +36,30 @@ def nearest_polygon(polygons: Geometries, xy: Floats, reach: Floats) -> Ints:
 def _holders(polygons: Geometries, xy: Floats) -> tuple[Ints, Ints]:
     """Every pair of a polygon and a place in it or on its border."""
     by_x = np.argsort(xy[:, 0])  # An R-tree would need an object for each place, which is slow.
-    polygon, rank = _in_boxes(shapely.bounds(polygons), *np.ascontiguousarray(xy[by_x].T))
+    (x, y), (west, south, east, north) = xy[by_x].T.copy(), shapely.bounds(polygons).T.copy()
+    first, stop = np.searchsorted(x, west), np.searchsorted(x, east, side="right")
+    polygon, rank = written_by(
+        partial(_in_boxes, first, stop, south, north, y), 4 * len(xy), np.int64, np.int64
+    )
     place = by_x[rank]
     shapely.prepare(polygons)
     inside = shapely.intersects_xy(polygons[polygon], xy[place])
     return polygon[inside], place[inside]
 
 
-@kernel
-def _in_boxes(boxes: Floats, x: Floats, y: Floats) -> tuple[Ints, Ints]:
-    """Every pair of a box and a place in it, for places sorted by x."""
-    box_of, places = [0][:0], [0][:0]
-    for box in range(len(boxes)):
-        west, south, east, north = boxes[box]
-        for place in range(np.searchsorted(x, west), np.searchsorted(x, east, side="right")):
-            if south <= y[place] <= north:
-                box_of.append(box)
-                places.append(place)
-    return np.array(box_of), np.array(places)
+@inner_kernel
+def _in_boxes(
+    first: Ints, stop: Ints, south: Floats, north: Floats, y: Floats, box_of: Ints, places: Ints
+) -> int:
+    """Every pair of a box and a place in it. Places `first:stop` are within its width."""
+    count = 0
+    for box in range(len(first)):
+        for place in range(first[box], stop[box]):
+            if south[box] <= y[place] <= north[box]:
+                if count < len(places):
+                    box_of[count], places[count] = box, place
+                count += 1
+    return count
 
 
 def exclusive_ground(
