@@ -28,17 +28,35 @@ class Exposures:
 
     def sums(self, engine: Engine, columns: Floats) -> Floats:
         """x'c for each entry, and each column c of values by unit."""
-        parts, cover = [], engine.cover
-        if self._tree.rows:
-            weights = self.grid.spread(columns, cover).on(cover)
-            parts.append(totals(cover, self._tree, weights, False)[1])
+        parts = self._of_buffers(engine, columns)
         if self.table is not None:
             by_spot = self.table.spots.sums(columns)
             parts += [
-                self.table.sums(version, self.family.members[self.family.applies[version]], by_spot)
+                self.table.sums(version, self._rules_in(version), by_spot)
                 for version in self.table.values
             ]
         return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+    def means(self, engine: Engine, mean: Floats) -> Floats:
+        """Each entry's expected cases as its score takes them, given those of the units."""
+        parts = [each[:, 0] for each in self._of_buffers(engine, mean[:, None])]
+        if self.table is not None:
+            by_spot = self.table.spots.sums(mean)
+            parts += [
+                self.table.effective_means(version, self._rules_in(version), by_spot)
+                for version in self.table.values
+            ]
+        return np.concatenate(parts)
+
+    def _of_buffers(self, engine: Engine, columns: Floats) -> list[Floats]:
+        if not self._tree.rows:
+            return []
+        weights = self.grid.spread(columns, engine.cover).on(engine.cover)
+        return [totals(engine.cover, self._tree, weights, False)[1]]
+
+    def _rules_in(self, version: int) -> Ints:
+        rules: Ints = self.family.members[self.family.applies[version]]
+        return rules
 
     def of(self, engine: Engine, entries: Ints) -> Floats:
         """Each unit's exposure, a column for each of some entries."""

@@ -51,10 +51,9 @@ def places_of(engine: Engine, scorer: Scorer, rule: RuleExposure, typical: float
     table = table.iloc[np.argsort(expected - observed, kind="stable")]
     exposure[exposed] *= place != table.index[0]
     peopled = table[["observed", "expected"]].max(axis=1) >= _LEAST_SHARE * expected.sum()
-    return Places(
-        table[peopled].reset_index(drop=True),
-        float(scorer.exact(grid.exposures(cover, np.zeros((1, 1), int)))[0]),
-    )
+    rest = grid.exposures(cover, np.zeros((1, 1), int))
+    score = scorer.exact(rest, wide=rule.shape.name != "buffer")[0]
+    return Places(table[peopled].reset_index(drop=True), float(score))
 
 
 def _on_grid(rule: RuleExposure, grid: UnitGrid, spacing: float, typical: float) -> Cover:

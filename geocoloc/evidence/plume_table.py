@@ -52,6 +52,24 @@ class PlumeTable:
             sums[own] = partners[second[own] - feature - 1]
         return sums
 
+    def effective_means(self, version: int, rules: Ints, mean: Floats) -> Floats:
+        """Of each rule, given the mean cases by spot."""
+        values, (first, second) = self.values[version], as_pairs(rules).T
+        squares = values * values
+        sums = ((each * mean[:, None]).T @ each for each in (squares, squares * values))
+        return effective_mean(*(each[first, second] for each in sums))
+
+
+def effective_mean(squares: Floats, cubes: Floats) -> Floats:
+    """What stands for a wide shape's expected cases in its score, from Σ mean x² and Σ mean x³.
+
+    Most of a plume's expected cases are far off and barely exposed, but its chance excesses come
+    from the few nearby. With this mean, the score's Poisson count is as skewed as the true one.
+    """
+    squares = squares.astype(float)
+    mean: Floats = np.divide(squares**2, cubes, out=np.zeros(len(squares)), where=cubes > 0)
+    return mean
+
 
 def as_pairs(rules: Ints) -> Ints:
     """Rules of up to two features, in two columns."""

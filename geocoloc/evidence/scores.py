@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocoloc.core.arrays import Floats, Ints
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.engine.runner import Runner
 from geocoloc.engine.simulation import Engine, Stream, batch_length, stream
 from geocoloc.evidence.background import Background
 from geocoloc.evidence.exposures import Exposures
+from geocoloc.evidence.plume_table import effective_mean
 from geocoloc.inference.max_t import deviance_scores, highest_scores
 from geocoloc.inference.monte_carlo import p_values_among
 
@@ -36,16 +37,25 @@ class Scorer(NamedTuple):
 
     def estimated(self, engine: Engine, variance: Floats) -> tuple[Floats, Floats]:
         """Every entry's score, and roughly its relative risk, given estimates of the variances."""
-        real = np.column_stack([self.background.mean, self.background.excess])
-        mean, excess = self.exposures.sums(engine, real).T
+        mean = self.exposures.means(engine, self.background.mean)
+        excess = self.exposures.sums(engine, self.background.excess[:, None])[:, 0]
         risk = 1 + excess * precision_of(mean, variance, self.poisson_below)
         return scores_of(mean, excess, variance, self.poisson_below), risk.clip(0)
 
-    def exact(self, exposures: Floats) -> Floats:
-        """The score of each column of exposures by unit."""
+    def exact(self, exposures: Floats, *, wide: Bools | bool) -> Floats:
+        """The score of each column of exposures by unit. A `wide` one is not of buffers."""
         model = self.background
-        mean, excess = model.mean @ exposures, model.excess @ exposures
+        mean, excess = means_of(exposures, model.mean, wide=wide), model.excess @ exposures
         return scores_of(mean, excess, model.curvature.variance(exposures), self.poisson_below)
+
+
+def means_of(exposures: Floats, mean: Floats, *, wide: Bools | bool) -> Floats:
+    """The expected cases of each column of exposures, as its score takes them."""
+    if not np.any(wide):
+        return np.asarray(mean @ exposures)
+    squares = exposures * exposures
+    effective = effective_mean(mean @ squares, mean @ (squares * exposures))
+    return np.where(wide, effective, mean @ exposures)
 
 
 def precision_of(mean: Floats, variance: Floats, poisson_below: float) -> Floats:
@@ -100,7 +110,7 @@ def simulate_reference(runner: Runner, scorers: list[Scorer]) -> Reference:
         lambda state, batch, answer: (state[0] + answer,),
     )
     variance = squares / _PROBES
-    means = [each.exposures.sums(engine, each.background.mean[:, None])[:, 0] for each in scorers]
+    means = [each.exposures.means(engine, each.background.mean) for each in scorers]
     precisions = [
         precision_of(*each, engine.settings.poisson_below)
         for each in zip(means, variance, strict=True)

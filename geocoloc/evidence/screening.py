@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from geocoloc.evidence.family import Family
 from geocoloc.evidence.models import Models
 from geocoloc.evidence.plume_table import PlumeTable
-from geocoloc.evidence.scores import leading, scores_of
+from geocoloc.evidence.scores import leading, means_of, scores_of
 from geocoloc.evidence.sieve import rough_scores
 from geocoloc.evidence.spots import Spots
 from geocoloc.nulls.units import Units
@@ -40,8 +40,5 @@ def _plain_score(family: Family, units: Units, models: Models) -> float:
     some = leading(rough, _EXACT)
     exposures = table.exposures(versions[some], rules[some])
     variance = fit.variance(exposures, units.stratum)
-    return float(
-        scores_of(
-            fit.moments.mean @ exposures, excess @ exposures, variance, settings.poisson_below
-        ).max()
-    )
+    mean = means_of(exposures, fit.moments.mean, wide=True)
+    return float(scores_of(mean, excess @ exposures, variance, settings.poisson_below).max())

@@ -100,7 +100,12 @@ class Search:
         """The scores of a few entries of the family."""
         parts = np.array_split(entries, -(-len(entries) // _AT_A_TIME))
         return np.concatenate(
-            [scorer.exact(scorer.exposures.of(self.engine, each)) for each in parts]
+            [
+                scorer.exact(
+                    scorer.exposures.of(self.engine, each), wide=self._versions[each] != BUFFER
+                )
+                for each in parts
+            ]
         )
 
     def estimated(self, outcome: int, given: Sequence[Choice]) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.candidates import Candidates, Tree
 from geocoloc.engine.totals import totals
-from geocoloc.evidence.plume_table import PlumeTable
+from geocoloc.evidence.plume_table import PlumeTable, effective_mean
 from geocoloc.evidence.scores import Scorer, leading, scores_of
 from geocoloc.grid.cover import Cover
 
@@ -38,6 +38,7 @@ class Sieve:
             scores_of(sums[:, 0], sums[:, 1], variance, self._scorer.poisson_below),
             lambda some: grid.exposures(cover, candidates.members[above[some]]),
             bar,
+            wide=False,
         )
 
     def of_plumes(self, table: PlumeTable, pairs: bool, bar: float = 0) -> float:
@@ -45,15 +46,19 @@ class Sieve:
         rough, versions, rules = rough_scores(
             table, self._by_spot, pairs, self._scorer.poisson_below
         )
-        return self._best(rough, lambda some: table.exposures(versions[some], rules[some]), bar)
+        return self._best(
+            rough, lambda some: table.exposures(versions[some], rules[some]), bar, wide=True
+        )
 
-    def _best(self, rough: Floats, exposures: Callable[[Ints], Floats], bar: float) -> float:
+    def _best(
+        self, rough: Floats, exposures: Callable[[Ints], Floats], bar: float, *, wide: bool
+    ) -> float:
         leaders, best = leading(rough, _MOST_EXACT), 0.0
         for first in range(0, len(leaders), _AT_A_TIME):
             some = leaders[first : first + _AT_A_TIME]
             if first and rough[some[0]] * _ROOM <= max(best, bar):
                 break
-            best = max(best, self._scorer.exact(exposures(some)).max())
+            best = max(best, self._scorer.exact(exposures(some), wide=wide).max())
         return best
 
 
@@ -67,21 +72,21 @@ def rough_scores(
     """
     (weight, excess), probes, found = by_spot.T[:2, :, None], by_spot[:, 2:], []
     for version, values in table.values.items():
-        count, root = values.shape[1] - 1, np.sqrt(weight) * values
-        squares = root * values
+        count, squares = values.shape[1] - 1, np.sqrt(weight) * values * values
+        cubes = squares * values
         if pairs:
             first, second = np.triu_indices(count + 1, 1)
-            products = root.T @ root, values.T @ (values * excess), squares.T @ squares
-            mean, own, whole = (each[first, second] for each in products)
+            products = values.T @ (values * excess), squares.T @ squares, cubes.T @ cubes
+            own, whole, third = (each[first, second] for each in products)
         else:
             first, second = np.arange(count), np.full(count, count)
-            sums = weight.T @ values, excess.T @ values, weight.T @ values**2
-            mean, own, whole = (each[0, :-1] for each in sums)
+            sums = excess.T @ values, weight.T @ values**2, weight.T @ (values**2 * values)
+            own, whole, third = (each[0, :-1] for each in sums)
         left = np.ones(count)
         if probes.shape[1]:
             left = ((values.T @ probes)[:-1] ** 2).mean(axis=1) / whole[second == count].clip(1e-30)
         variance = whole * np.maximum(left[first], np.append(left, 0)[second]).clip(max=1)
-        scores = scores_of(mean, own, variance, poisson_below)
+        scores = scores_of(effective_mean(whole, third), own, variance, poisson_below)
         rules = np.column_stack([first, np.where(second == count, -1, second)])
         found.append((scores, np.full(len(scores), version), rules))
     scores, versions, rules = map(np.concatenate, zip(*found, strict=True))

@@ -96,8 +96,8 @@ def test_the_sieve_finds_the_highest_exact_score():
             sieve.of_plumes(table, True),
         ]
         exact += [
-            scorer.exact(exposures.grid.exposures(cover, rules.members)).max(),
-            scorer.exact(table.exposures(np.full(21, 3), pairs)).max(),
+            scorer.exact(exposures.grid.exposures(cover, rules.members), wide=False).max(),
+            scorer.exact(table.exposures(np.full(21, 3), pairs), wide=True).max(),
         ]
     np.testing.assert_allclose(found, exact)
 

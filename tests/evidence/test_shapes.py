@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy import stats
 
 import geocoloc as gcl
 from geocoloc.evidence.family import VERSIONS
 from geocoloc.evidence.placebo_tests import PlaceboTests
+from geocoloc.evidence.scores import scores_of
 from tests.evidence import scenes
 from tests.helpers import CORNER, UTM, layer, points, refused, squares, write_raster
 
@@ -120,6 +122,26 @@ def test_all_pairs_at_once_are_each_pair_alone(plume):
     exposures, columns = models.exposures(0), RNG(0).random((900, 3))
     one_by_one = exposures.of(models.engine, np.arange(len(exposures))).T @ columns
     np.testing.assert_allclose(exposures.sums(models.engine, columns), one_by_one, rtol=1e-4)
+
+
+def test_a_plumes_score_has_the_tail_of_a_normal_deviate():
+    """With few cases, one or two at a plant's gate make most of a chance excess."""
+    cases = gcl.buffer(
+        points(RNG(0).uniform(0, SIDE, (300, 2)) + CORNER, UTM), name="ill", radius=1000
+    )
+    null = gcl.nulls.Region(squares(1, SIDE, CORNER, UTM))
+    models = mine(cases, null, shapes=["plume", "nearness"], placebos=0)._models
+    model, exposures = models.background(0), models.exposures(0)
+    x = exposures.of(models.engine, np.arange(len(exposures)))
+    means = exposures.means(models.engine, model.mean)
+    np.testing.assert_allclose(means, (model.mean @ x**2) ** 2 / (model.mean @ x**3), rtol=1e-4)
+    excess, variance = model.draw_residuals(RNG(1), 4000).T @ x, model.curvature.variance(x)
+
+    def share_beyond_three(means):
+        return np.mean([scores_of(means, each, variance, 0) > 9 for each in excess])
+
+    assert share_beyond_three(means) < 1.5 * stats.norm.sf(3)
+    assert share_beyond_three(model.mean @ x) > 1.5 * stats.norm.sf(3)
 
 
 def test_singles_share_two_thirds_of_the_prior_and_shapes_share_alike(plume):
