@@ -18,9 +18,10 @@ from geocoloc.core.compiled import instruction
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, count: int) -> None:
-        self.count, self.vector = count, ir.VectorType(ir.DoubleType(), count)
-        super().__init__(f"Lanes({count})")
+    def __init__(self, count: int, dtype: Any = types.float64) -> None:
+        real = {types.float64: ir.DoubleType(), types.float32: ir.FloatType()}[dtype]
+        self.count, self.dtype, self.vector = count, dtype, ir.VectorType(real, count)
+        super().__init__(f"Lanes({count}, {dtype})")
 
 
 @register_model(_Lanes)
@@ -30,7 +31,7 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _address(context: Any, builder: Any, array: Any, arguments: Any, kind: _Lanes) -> Any:
-    assert array.layout == "C" and array.dtype == types.float64
+    assert array.layout == "C" and array.dtype == kind.dtype
     first = context.make_array(array)(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(first, [arguments[1]]), kind.vector.as_pointer())
 
@@ -53,10 +54,10 @@ def zeros(typing: Any, count: Any) -> Any:
 @instruction
 def load(typing: Any, array: Any, position: Any, count: Any) -> Any:
     """This many values from a position on. The count is a constant."""
-    kind = _Lanes(count.literal_value)
+    kind = _Lanes(count.literal_value, array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments, kind), align=8)
+        return builder.load(_address(context, builder, array, arguments, kind), align=4)
 
     return kind(array, types.intp, count), emit
 
@@ -66,7 +67,7 @@ def store(typing: Any, array: Any, position: Any, lanes: Any) -> Any:
     """Write lanes from a position on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, arguments, lanes), align=8)
+        builder.store(arguments[2], _address(context, builder, array, arguments, lanes), align=4)
 
     return types.void(array, types.intp, lanes), emit
 
@@ -124,7 +125,7 @@ def _define(operation: Callable[..., Any], name: str) -> None:
             other = _in_every_lane(builder, arguments[1], left)
             return getattr(builder, name)(arguments[0], other, flags=("contract",))
 
-        return left(left, left if right == left else types.float64), emit
+        return left(left, left if right == left else left.dtype), emit
 
     apply = instruction(typed)
 

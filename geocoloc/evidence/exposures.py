@@ -35,7 +35,7 @@ class Exposures:
                 self.table.sums(version, self._rules_in(version), by_spot)
                 for version in self.table.values
             ]
-        return parts[0] if len(parts) == 1 else np.vstack(parts)
+        return np.vstack(parts, dtype=float)
 
     def means(self, engine: Engine, mean: Floats) -> Floats:
         """Each entry's expected cases as its score takes them, given those of the units."""
@@ -43,7 +43,7 @@ class Exposures:
         if self.table is not None:
             by_spot = self.table.spots.sums(mean)
             parts += [
-                self.table.effective_means(version, self._rules_in(version), by_spot)
+                self.table.moments(version, self._rules_in(version), by_spot, by_spot).mean
                 for version in self.table.values
             ]
         return np.concatenate(parts)

@@ -35,6 +35,7 @@ class Family(NamedTuple):
     applies: Bools  # By version and rule.
     plumes: Plumes
     features: Bools  # By version and label: those that can have that shape.
+    wide_versions: list[int]  # Those in use that are not laid on the grid.
 
     @classmethod
     def of(cls, engine: Engine) -> Self:
@@ -58,18 +59,14 @@ class Family(NamedTuple):
         applies = np.asarray(padded[:, members].all(axis=2))
         applies[BUFFER + 1 :] &= (members >= 0).sum(axis=1) <= LARGEST_PLUME_RULE
         applies[BUFFER, len(candidates.members) :] = False
-        return cls(members, applies, plumes, features)
+        in_use = [n for n in range(BUFFER + 1, len(VERSIONS)) if applies[n].any()]
+        return cls(members, applies, plumes, features, in_use)
 
     @property
     def entries(self) -> tuple[Ints, Ints]:
         """The version and the rule of each."""
         version, rule = np.nonzero(self.applies)
         return version, rule
-
-    @property
-    def wide_versions(self) -> list[int]:
-        """Those in use that are not laid on the grid."""
-        return [int(n) for n in np.flatnonzero(self.applies.any(axis=1)) if n != BUFFER]
 
     def log_prior(self, supported: Bools) -> Floats:
         """Of each entry, before the data. Only the `supported` rules' buffers reach a case.

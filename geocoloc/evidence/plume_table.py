@@ -1,17 +1,26 @@
 """One inventory's exposure in the wide shapes, for single features and for all pairs at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import inner_kernel
 from geocoloc.evidence.family import VERSIONS, Family
+from geocoloc.evidence.pair_sums import in_runs, moment_sums, product_sums
 from geocoloc.evidence.spots import Spots
 
 _STEP_BITS = 19  # Floats that agree in all higher bits are within a sixteenth of each other.
 _STEPS = 640
-_FAINTEST = (
-    1e-4  # Of an exposure. Less counts for nothing, and its products would underflow slowly.
-)
+_FAINTEST = 1e-4  # A lower exposure counts for nothing, and its products would underflow slowly.
+
+
+class Moments(NamedTuple):
+    """Σ excess x, Σ mean x², and `effective_mean`."""
+
+    excess: Floats
+    squares: Floats
+    mean: Floats
 
 
 class PlumeTable:
@@ -43,21 +52,12 @@ class PlumeTable:
 
     def sums(self, version: int, rules: Ints, columns: Floats) -> Floats:
         """x'c for each rule, and each column c of values by spot."""
-        values, (first, second) = np.ascontiguousarray(self.values[version].T), as_pairs(rules).T
-        sums = np.empty((len(rules), columns.shape[1]))
-        sums[second < 0] = (values @ columns)[first[second < 0]]
-        for feature in np.unique(first[second >= 0]):
-            own = (first == feature) & (second >= 0)
-            partners = values[feature + 1 : -1] @ (values[feature, :, None] * columns)
-            sums[own] = partners[second[own] - feature - 1]
-        return sums
+        return product_sums(self.values[version], as_pairs(rules), columns)
 
-    def effective_means(self, version: int, rules: Ints, mean: Floats) -> Floats:
-        """Of each rule, given the mean cases by spot."""
-        values, (first, second) = self.values[version], as_pairs(rules).T
-        squares = values * values
-        sums = ((each * mean[:, None]).T @ each for each in (squares, squares * values))
-        return effective_mean(*(each[first, second] for each in sums))
+    def moments(self, version: int, rules: Ints, excess: Floats, mean: Floats) -> Moments:
+        """Of each rule, given the excess and the mean cases by spot."""
+        own, squares, cubes = moment_sums(self.values[version], as_pairs(rules), excess, mean)
+        return Moments(own, squares, effective_mean(squares, cubes))
 
 
 def effective_mean(squares: Floats, cubes: Floats) -> Floats:
@@ -66,7 +66,6 @@ def effective_mean(squares: Floats, cubes: Floats) -> Floats:
     Most of a plume's expected cases are far off and barely exposed, but its chance excesses come
     from the few nearby. With this mean, the score's Poisson count is as skewed as the true one.
     """
-    squares = squares.astype(float)
     mean: Floats = np.divide(squares**2, cubes, out=np.zeros(len(squares)), where=cubes > 0)
     return mean
 
@@ -114,7 +113,7 @@ def _count_down(
 
 
 def _saturated(levels: Floats, halves: Floats) -> Floats:
-    values = np.empty((len(levels), len(halves) + 1), np.float32)
+    values = np.zeros((len(levels), in_runs(len(halves) + 1)), np.float32)
     _saturate(levels, halves, values)
     return values
 
@@ -122,7 +121,7 @@ def _saturated(levels: Floats, halves: Floats) -> Floats:
 @inner_kernel
 def _saturate(levels: Floats, halves: Floats, values: Floats) -> None:
     for spot in range(len(levels)):
-        values[spot, len(halves)] = 1
+        values[spot, -1] = 1
         for feature in range(len(halves)):
             value = levels[spot, feature] / (levels[spot, feature] + halves[feature])
             values[spot, feature] = value if value > np.float32(_FAINTEST) else np.float32(0)

@@ -1,13 +1,14 @@
 """The highest score among an inventory's many rules: all roughly, then the best exactly."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.engine.candidates import Candidates, Tree
 from geocoloc.engine.totals import totals
-from geocoloc.evidence.plume_table import PlumeTable, effective_mean
+from geocoloc.evidence.plume_table import PlumeTable
 from geocoloc.evidence.scores import Scorer, leading, scores_of
 from geocoloc.grid.cover import Cover
 
@@ -70,24 +71,22 @@ def rough_scores(
     The probes tell what share of a feature's variance the background leaves. A pair is narrower
     than either of its features, and is left at least as much.
     """
-    (weight, excess), probes, found = by_spot.T[:2, :, None], by_spot[:, 2:], []
+    (weight, excess), probes, found = by_spot.T[:2], by_spot[:, 2:], []
     for version, values in table.values.items():
-        count, squares = values.shape[1] - 1, np.sqrt(weight) * values * values
-        cubes = squares * values
-        if pairs:
-            first, second = np.triu_indices(count + 1, 1)
-            products = values.T @ (values * excess), squares.T @ squares, cubes.T @ cubes
-            own, whole, third = (each[first, second] for each in products)
-        else:
-            first, second = np.arange(count), np.full(count, count)
-            sums = excess.T @ values, weight.T @ values**2, weight.T @ (values**2 * values)
-            own, whole, third = (each[0, :-1] for each in sums)
+        count = len(table.halves[version])
+        rules = _singles_and_pairs(count, pairs)
+        own, whole, mean = table.moments(version, rules, excess, weight)
         left = np.ones(count)
         if probes.shape[1]:
-            left = ((values.T @ probes)[:-1] ** 2).mean(axis=1) / whole[second == count].clip(1e-30)
-        variance = whole * np.maximum(left[first], np.append(left, 0)[second]).clip(max=1)
-        scores = scores_of(effective_mean(whole, third), own, variance, poisson_below)
-        rules = np.column_stack([first, np.where(second == count, -1, second)])
+            left = ((values.T @ probes)[:count] ** 2).mean(axis=1) / whole[:count].clip(1e-30)
+        variance = whole * np.append(left, 0)[rules].max(axis=1).clip(max=1)
+        scores = scores_of(mean, own, variance, poisson_below)
         found.append((scores, np.full(len(scores), version), rules))
     scores, versions, rules = map(np.concatenate, zip(*found, strict=True))
     return scores, versions, rules
+
+
+@cache
+def _singles_and_pairs(count: int, pairs: bool) -> Ints:
+    singles = np.column_stack([np.arange(count), np.full(count, -1)])
+    return np.vstack([singles, np.transpose(np.triu_indices(count * pairs, 1))])
