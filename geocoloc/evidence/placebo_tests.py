@@ -69,7 +69,7 @@ class PlaceboTests:
         count = min(self._engine.settings.placebos, _ENOUGH_FOR_A_MEDIAN)
         try:
             require_sites(self._engine.sources.records, np.arange(self._engine.candidates.features))
-            context = self._context("moved", [scorer], np.inf) if count else None
+            context = self._context("moved", [scorer], 0.0) if count else None
             answers = list(
                 self._runner.map("Calibrating", _highest_in_batch, _batches(count), context)
             )

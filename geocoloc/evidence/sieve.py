@@ -14,7 +14,7 @@ from geocoloc.grid.cover import Cover
 
 _QUICK_PROBES = 14
 _AT_A_TIME = 8
-_MOST_EXACT = 48
+_LEAST_EXACT, _MOST_EXACT = 2, 48
 _ROOM = 1.8  # How far above its quick estimate the highest score is still looked for.
 
 
@@ -54,12 +54,13 @@ class Sieve:
     def _best(
         self, rough: Floats, exposures: Callable[[Ints], Floats], bar: float, *, wide: bool
     ) -> float:
-        leaders, best = leading(rough, _MOST_EXACT), 0.0
-        for first in range(0, len(leaders), _AT_A_TIME):
-            some = leaders[first : first + _AT_A_TIME]
-            if first and rough[some[0]] * _ROOM <= max(best, bar):
+        waiting, best, least = leading(rough, _MOST_EXACT), 0.0, _LEAST_EXACT
+        while len(waiting):
+            hopeful = rough[waiting[:_AT_A_TIME]] * _ROOM > max(best, bar)
+            if not (count := max(least, hopeful.sum())):
                 break
-            best = max(best, self._scorer.exact(exposures(some), wide=wide).max())
+            best = max(best, self._scorer.exact(exposures(waiting[:count]), wide=wide).max())
+            waiting, least = waiting[count:], 0
         return best
 
 
