@@ -24,6 +24,7 @@ from benchmarks.speed import POINTS_ONLY
 from geocoloc.synthetic.landscape import ripples
 
 ROOT = Path(__file__).parent.parent.absolute()
+SAMPLE = ROOT / "sample_data/province/study.toml"
 RELEASE = "e272458df39fc95feaaa7505099f40cbb99321a5"
 WORK = Path(tempfile.gettempdir(), "geocoloc-benchmarks")  # Kept, with its compiled kernels.
 WARM_RUNS = """
@@ -45,8 +46,10 @@ def released():
     return WORK / RELEASE
 
 
-def python(side, *arguments, **options):
-    environment = os.environ | {"PYTHONPATH": str(side), "PYTHONWARNINGS": "ignore"}
+def python(side, *arguments, variables=(), **options):
+    environment = (
+        os.environ | dict(variables) | {"PYTHONPATH": str(side), "PYTHONWARNINGS": "ignore"}
+    )
     return subprocess.Popen(
         [sys.executable, *map(str, arguments)], cwd=WORK, env=environment, **options
     )
@@ -67,12 +70,20 @@ def warm(runs, repeats=6, turns=2):
     return list(map(statistics.median, times))
 
 
-def command(side, study):
+def command(side, study, **variables):
     """The time and peak gigabytes of the whole of `geocoloc run`."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         process = python(
-            side, "-m", "geocoloc", "run", study, "--out", Path(folder, "out"), "--quiet"
+            side,
+            "-m",
+            "geocoloc",
+            "run",
+            study,
+            "--out",
+            Path(folder, "out"),
+            "--quiet",
+            variables=variables,
         )
         _, status, usage = os.wait4(process.pid, 0)
         if status:
@@ -139,7 +150,20 @@ def plain():
 
 
 def graded():
-    side_by_side("The sample, with 198 placebos", ROOT / "sample_data/province/study.toml", {}, 2)
+    side_by_side("The sample, with 198 placebos", SAMPLE, {}, 2)
+
+
+def sample():
+    """The whole command: with no compiled kernels, and then with them."""
+    times = {}
+    for side in 3 * [released(), ROOT]:
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = [command(side, SAMPLE, NUMBA_CACHE_DIR=cache)[0] for _ in range(3)]
+        times.setdefault(("first", side), []).append(seconds[0])
+        times.setdefault(("later", side), []).extend(seconds[1:])
+    for run in ("first", "later"):
+        then, now = (statistics.median(times[run, side]) for side in (released(), ROOT))
+        print(f"The sample's {run} run: {then:.1f} s then, {now:.1f} s now, {now / then:.2f} times")
 
 
 def matched():
@@ -206,7 +230,8 @@ def boundaries():
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
     parts = {
-        each.__name__: each for each in (plain, graded, matched, new_york, country, boundaries)
+        each.__name__: each
+        for each in (plain, graded, sample, matched, new_york, country, boundaries)
     }
     if sys.argv[1:2] == ["--make"]:
         make(sys.argv[2])

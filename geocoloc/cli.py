@@ -127,6 +127,7 @@ def run(
     An interrupted run leaves DIR.checkpoint beside the folder, and the same command resumes it.
     """
     from geocoloc.api.pipeline import Execution
+    from geocoloc.api.rehearsal import rehearsing
     from geocoloc.engine import checkpoint_file
     from geocoloc.engine.checkpoint import finish
     from geocoloc.export import folders, leftovers, working_folder
@@ -142,7 +143,7 @@ def run(
         if not restart:
             click.echo(f"Resuming from {checkpoint.name}.", err=True)
     try:
-        with _cluster(scheduler) as client, gathering(quiet=True):
+        with _cluster(scheduler) as client, gathering(quiet=True), rehearsing(jobs):
             how = Execution(jobs, client, checkpoint, not quiet, restart, keep_checkpoint=True)
             result = execute(study, None, how)
         options: dict[str, Any] = {"show_cases": show_cases, "names": names, "basemap": basemap}

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 import geocoloc as gcl
 from geocoloc.cli import main
 from geocoloc.study.schema import read_study
+from tests.helpers import ROOT
 
 
 def invoke(*arguments):
@@ -80,6 +81,25 @@ def test_help_imports_no_heavy_library():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "pandas", "numba", "matplotlib", "pydantic", "shapely"}
+
+
+def test_a_rehearsal_compiles_just_what_a_graded_study_calls():
+    """Otherwise the second process of a first run would work for nothing."""
+    script = """
+import sys, geocoloc
+from numba.core.dispatcher import Dispatcher
+from geocoloc.api import rehearsal
+def known():
+    modules = [each for name, each in sys.modules.items() if name.startswith("geocoloc")]
+    kernels = {k for each in modules for k in vars(each).values() if isinstance(k, Dispatcher)}
+    return {(each, types) for each in kernels for types in each.signatures}
+geocoloc.run_study(sys.argv[1], changes={"simulations": 39, "placebos": 0})
+called = known()
+rehearsal.rehearse()
+print(known() - called)
+"""
+    study = ROOT / "sample_data/province/study.toml"
+    assert subprocess.check_output([sys.executable, "-c", script, study], text=True) == "set()\n"
 
 
 def test_a_second_process_compiles_nothing(study):

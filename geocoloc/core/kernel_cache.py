@@ -30,6 +30,13 @@ def keep_on_disk(compiled: Any) -> None:
             compiled._cache = _Cache(compiled.py_func, compiled)
 
 
+def is_on_disk(compiled: Any) -> bool:
+    """Whether the cache holds code for a kernel, as far as its index tells."""
+    with suppress(Exception):
+        return bool(compiled._cache._cache_file.index())
+    return False
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """numba watches only a kernel's own file, yet builds in its callees and their constants."""
 
@@ -65,6 +72,9 @@ class _CheckedFiles:
 
     def __init__(self, files: Any) -> None:
         self._files, self.flush = files, files.flush
+
+    def index(self) -> Any:
+        return self._files._load_index()
 
     def load(self, key: Any) -> Any:
         digest, packed = self._files.load(key) or (None, b"")

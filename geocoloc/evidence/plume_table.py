@@ -38,9 +38,9 @@ class PlumeTable:
                 levels = fields.of_shape(shape)
                 tops = np.array([VERSIONS[n].top for n in versions]) * spots.people.sum()
                 for version, halves in zip(
-                    versions, _exceeded(levels, spots.people, tops), strict=True
+                    versions, exceeded(levels, spots.people, tops), strict=True
                 ):
-                    self.halves[version], self.values[version] = halves, _saturated(levels, halves)
+                    self.halves[version], self.values[version] = halves, saturated(levels, halves)
 
     def exposures(self, versions: Ints, rules: Ints) -> Floats:
         """Each unit's exposure to each rule in its version, a column for each."""
@@ -75,7 +75,7 @@ def as_pairs(rules: Ints) -> Ints:
     return rules[:, :2] if rules.shape[1] > 1 else np.column_stack([rules, 0 * rules - 1])
 
 
-def _exceeded(levels: Floats, people: Floats, tops: Floats) -> Floats:
+def exceeded(levels: Floats, people: Floats, tops: Floats) -> Floats:
     """For each of the `tops`, the level of each feature that so many people's passes.
 
     It counts people in narrow steps of the floats' own bits, which is much quicker than sorting.
@@ -112,7 +112,8 @@ def _count_down(
             found[top, feature] = max(highest[feature] - int(below * 2**_STEP_BITS), 2**23)
 
 
-def _saturated(levels: Floats, halves: Floats) -> Floats:
+def saturated(levels: Floats, halves: Floats) -> Floats:
+    """C / (C + h), as `PlumeTable.values` has it."""
     values = np.zeros((len(levels), in_runs(len(halves) + 1)), np.float32)
     _saturate(levels, halves, values)
     return values

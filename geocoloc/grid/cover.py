@@ -40,14 +40,15 @@ def cover_of(shapes: Shapes, spacing: float) -> Cover:
     labels, masks = np.empty_like(order), np.empty_like(order)
     values, work = np.empty((len(order), POINTS)), np.zeros((WORK_ROWS, POINTS))
     cover = Cover(keys, lookup, start, labels, masks, values)
-    blocks = _lay(shapes, spacing, instances[order], first_pair, cover, work)
+    blocks = lay(shapes, spacing, instances[order], first_pair, cover, work)
     return Cover(keys, lookup, start, labels[:blocks], masks[:blocks], values[:blocks])
 
 
 @inner_kernel
-def _lay(
+def lay(
     shapes: Shapes, spacing: float, instances: Ints, first_pair: Ints, cover: Cover, work: Floats
 ) -> int:
+    """Fill a cover's blocks, and give their number."""
     keys, _, start, labels, masks, values = cover
     blocks = 0
     for tile in range(len(keys)):
