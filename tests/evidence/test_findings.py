@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import geocoloc as gcl
 from tests.evidence import scenes
@@ -34,13 +34,23 @@ def test_the_table_has_the_agreed_columns(planted):
     assert nothing.findings.dtypes.equals(planted.findings.dtypes)
 
 
+def plain_estimate(xy, rule):
+    """The likeliest risk at full exposure, for people who are spread evenly."""
+    everywhere = np.mgrid[0.125:60:0.25, 0.125:60:0.25].reshape(2, -1).T
+    x, mean = scenes.exposure(xy, rule), scenes.exposure(everywhere, rule).mean()
+    return 1 + optimize.brentq(lambda t: np.mean(x / (1 + t * x)) - mean / (1 + t * mean), 0, 50)
+
+
 @pytest.mark.parametrize("kind", scenes.NULLS)
 def test_a_planted_pair_is_graded_and_measured_under_every_null(kind, tmp_path):
-    finding = study(kind, raised("AB", 6), count=5000, folder=tmp_path, placebos=19).findings.iloc[
-        0
-    ]
+    rng = np.random.default_rng(0)
+    xy = scenes.homes(rng, 5000, raised("AB", 6))
+    result = scenes.mine(*scenes.cases_and_null(kind, xy, rng, tmp_path), placebos=19)
+    finding = result.findings.iloc[0]
     assert (finding["antecedent"], finding["evidence"]) == ("A + B", "features")
     assert_near(finding, 6)
+    # The same cases give a sharper check than the truth does. Controls and areas blur it a little.
+    assert finding["relative_risk"] == pytest.approx(plain_estimate(xy, "AB"), rel=0.12)
     assert finding["p_synergy"] < 0.05
     assert finding["p_without_top_place"] <= 0.05
 
