@@ -70,15 +70,15 @@ class Scene:
 
 def drift(seeds):
     """Risk that merely drifts over tens of kilometres"""
-    grades = {"points": [], "controls": []}
+    results = {"points": [], "controls": []}
     for scene in map(Scene, seeds):
-        for kind, found in grades.items():
-            found.append(best_grade(scene.study(kind, scene.drift())))
-    for kind, found in grades.items():
-        print(f"  {kind}: a significant rule in {share([each != 'none' for each in found])}")
-        print(
-            f"    more than excess in {share([each in ('places', 'features') for each in found])}"
-        )
+        for kind, found in results.items():
+            result = scene.study(kind, scene.drift())
+            graded = best_grade(result) in ("places", "features")
+            found.append([result.rules["significant"].any(), graded])
+    for kind, found in results.items():
+        rule, graded = np.transpose(found)
+        print(f"  {kind}: a significant rule in {share(rule)}; more than excess in {share(graded)}")
 
 
 def nothing(seeds):

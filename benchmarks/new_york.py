@@ -6,6 +6,7 @@ sites or more, and rules have up to two.
 
 import os
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import geopandas as gpd
@@ -103,20 +104,16 @@ def on_random_tracts(rng):
 
 def invented(seeds):
     """Invented inventories, which caused no case"""
+    graded, significant = {}, {}
     for number, cancer in enumerate(CANCERS):
-        graded, significant = {}, []
-        for way in (clusters_moved, mirrored_or_turned, on_random_tracts):
-            grades = [
-                best_grade(
-                    study(plumes_at(way(np.random.default_rng([number, seed]))), cancer, seed)
-                )
-                for seed in seeds
-            ]
-            graded[way.__name__] = [grade in ("places", "features") for grade in grades]
-            significant += [grade != "none" for grade in grades]
-        print(f"  {cancer}: a significant rule in {share(significant)}")
-        print(f"    more than excess in {share(np.concatenate(list(graded.values())))}")
-        print("   ", {way: sum(each) for way, each in graded.items()}, flush=True)
+        for way, seed in product((clusters_moved, mirrored_or_turned, on_random_tracts), seeds):
+            result = study(plumes_at(way(np.random.default_rng([number, seed]))), cancer, seed)
+            for group in (cancer, "all"):
+                graded.setdefault(group, []).append(best_grade(result) in ("places", "features"))
+                significant.setdefault(group, []).append(result.rules["significant"].any())
+        for group in [cancer, "all"][: 1 + (cancer == CANCERS[-1])]:
+            print(f"  {group}: a significant rule in {share(significant[group])}")
+            print(f"    more than excess in {share(graded[group])}", flush=True)
 
 
 def swapped(seeds):
