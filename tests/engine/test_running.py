@@ -1,5 +1,6 @@
 """The same seed gives the same result, however the work is spread or interrupted."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -231,7 +232,15 @@ def test_a_cluster_that_goes_leaves_no_one_waiting(study, monkeypatch, lost):
 
 def test_each_stage_has_its_own_bar(study, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     gcl.run_study(study, changes={"simulations": 199, "placebos": 39})
     bars = capsys.readouterr().err.split("\r")
     for stage, total in [("Simulating:", 199), ("Correcting:", 199), ("Moved placebos:", 39)]:
         assert f" 0/{total} " in next(bar for bar in bars if bar.startswith(stage))
+
+
+def test_no_bar_is_drawn_into_a_log_file(study, monkeypatch, tmp_path):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with (tmp_path / "log").open("w") as log, contextlib.redirect_stderr(log):
+        gcl.run_study(study)
+    assert (tmp_path / "log").read_text() == ""
