@@ -17,7 +17,7 @@ from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.interactive import source_tips
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results.record import RunRecord
-from geocoloc.results.risk_classes import RISK_CLASSES, class_of, differs_from_one
+from geocoloc.results.risk_classes import RiskScale, differs_from_one
 
 _DETAIL = 400  # An outline may stray by this fraction of its size.
 _MOST_BORDERS = 400
@@ -40,7 +40,7 @@ def map_data(run: RunRecord) -> dict[str, Any]:
             _feature(sources[sources["feature"] == name], overlap(buffers, [name]), origin)
             for name in run.features
         ],
-        "risk": None if run.risk is None else _risk(run.risk, origin),
+        "risk": None if run.risk is None else _risk(run.risk, run.atlas.risk_scale, origin),
         "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
         "plumes": [_plume(run, row, origin) for row in run.findings["row"]],
     }
@@ -91,14 +91,14 @@ def _plume(run: RunRecord, row: int, origin: Floats) -> dict[str, Any] | None:
     }
 
 
-def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
+def _risk(zones: gpd.GeoDataFrame, scale: RiskScale, origin: Floats) -> dict[str, Any]:
     outcome, outcomes = zones["outcome"].factorize()
     return {
-        "classes": [{"colour": each.colour, "low": each.low} for each in RISK_CLASSES],
+        "classes": [{"colour": each.colour, "low": each.low} for each in scale.classes],
         "outcomes": list(outcomes),
         "outcome": packed(outcome),
         "paths": packed_paths(_simplified(geometry_of(zones)), origin),
-        "level": packed(class_of(zones["risk"])),
+        "level": packed(scale.class_of(zones["risk"])),
         "hatched": packed(~differs_from_one(zones)),
         "values": [packed(zones[name]) for name in ("risk", "risk_low", "risk_high", "expected")],
     }

@@ -15,7 +15,7 @@ from geocoloc.plot.basemap import Basemap
 from geocoloc.plot.risk_maps import Overlays
 from geocoloc.reading.files import PathLike
 from geocoloc.results.published import NO_CLASS, Published
-from geocoloc.results.risk_classes import RISK_CLASSES
+from geocoloc.results.risk_classes import RiskScale
 
 _FILES = """These files were written by "geocoloc share", to be passed on. Start with report.html.
 
@@ -57,7 +57,9 @@ def share(
             if table is not None:
                 folders.write_csv(table, new / f"{name}.csv")
         if run.atlas.zones is not None:
-            (new / "counts.gpkg").write_bytes(_geopackage(_counts(run.atlas.zones)))
+            (new / "counts.gpkg").write_bytes(
+                _geopackage(_counts(run.atlas.zones, run.atlas.risk_scale))
+            )
         report_page.write(run, new, drawing)
     ours = {name.partition("/")[0] for name in folders.listed(target)} | {folders.MANIFEST}
     if others := sorted({path.name for path in target.iterdir()} - ours):
@@ -65,8 +67,8 @@ def share(
     return target
 
 
-def _counts(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    labels = {number: each.label for number, each in enumerate(RISK_CLASSES)}
+def _counts(zones: gpd.GeoDataFrame, scale: RiskScale) -> gpd.GeoDataFrame:
+    labels = {number: each.label for number, each in enumerate(scale.classes)}
     counts = zones[["outcome", "cases", "geometry"]].astype({"cases": int})
     classed = zones["risk_class"] != NO_CLASS
     return counts.assign(

@@ -14,7 +14,6 @@ from geocoloc.export.qml import Entry, node, rgba
 from geocoloc.plot.canvas import GREY, INK, OVERLAP, VERMILION
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.record import RunRecord
-from geocoloc.results.risk_classes import RISK_CLASSES
 
 # Greens, golds and purples, since red and blue mean risk.
 _LEADING_COLOURS = ["#007a4d", "#a87900", "#8e44ad", "#d0308f", "#4d4d4d", "#00a3a3"]
@@ -157,7 +156,7 @@ def _risk(run: RunRecord) -> Element:
             label,
             qml.fill(rgba(colour), _CLEAR, 0, "no"),
         )
-        for low, high, colour, label in RISK_CLASSES
+        for low, high, colour, label in run.atlas.risk_scale.classes
     ]
     hatch = qml.symbol("fill", "SimpleFill", color=_WHITE, style="b_diagonal", outline_style="no")
     entries.append(Entry('"risk_low" <= 1 AND "risk_high" >= 1', "95% interval holds 1", hatch))

@@ -72,7 +72,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
 
     key_width = width - 2 * MARGIN if narrow else 2.3
     if layers.zones is not None:
-        risk_key(axes_at(MARGIN, bottom + 0.02, key_width, 0.1), overlays)
+        risk_key(axes_at(MARGIN, bottom + 0.02, key_width, 0.1), atlas.risk_scale, overlays)
     left, down = (MARGIN, bottom + 0.52) if narrow else (key_width + 0.25, bottom - 0.04)
     style: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "fontsize": SMALL - 1.5}
     for count in (3, 2, 1):

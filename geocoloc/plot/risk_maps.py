@@ -17,7 +17,7 @@ from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Atlas, Mappable, outcome_among
-from geocoloc.results.risk_classes import RISK_CLASSES, steps_above_one
+from geocoloc.results.risk_classes import RISK_COLOURS, RiskScale, steps_above_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ def risk_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | 
     entries = draw_risk(ax, zones, view, overlays)
     if atlas.names is not None:
         _name_the_highest(ax, run, zones, view)
-    risk_key(cartography.key_axes(ax), overlays)
+    risk_key(cartography.key_axes(ax), atlas.risk_scale, overlays)
     canvas.legend(ax, entries, below=True)
     canvas.entitle(
         ax,
@@ -83,7 +83,7 @@ def draw_risk(ax: Axes, zones: gpd.GeoDataFrame, view: View, overlays: Overlays)
         zones["risk_class"].to_numpy(),
     )
     for number in np.unique(classes):
-        colour = canvas.tint(RISK_CLASSES[number].colour, overlays.opacity)
+        colour = canvas.tint(RISK_COLOURS[number], overlays.opacity)
         seam = 0.15 if overlays.basemap is None else 0
         style = {"facecolor": colour, "edgecolor": colour, "linewidth": seam}
         draw_shapes(ax, geometry[classes == number], zorder=1, **style)
@@ -91,21 +91,20 @@ def draw_risk(ax: Axes, zones: gpd.GeoDataFrame, view: View, overlays: Overlays)
     draw_shapes(ax, geometry[~zones["differs_from_1"].to_numpy()], zorder=1.2, **veil)
     if len(zones) <= _MOST_OUTLINED:
         draw_shapes(ax, geometry, facecolor="none", edgecolor="#9aa1a6", linewidth=0.25, zorder=1.4)
-    sample = RISK_CLASSES[-3].colour
+    sample = RISK_COLOURS[-3]
     return [
         (canvas.swatch(facecolor=sample, linewidth=0), "95% interval leaves out 1"),
         (canvas.swatch(**veil | {"facecolor": sample}), "95% interval holds 1"),
     ]
 
 
-def risk_key(key: Axes, overlays: Overlays) -> None:
+def risk_key(key: Axes, scale: RiskScale, overlays: Overlays) -> None:
     """The classes, as a bar in axes of its own."""
     from matplotlib.colors import ListedColormap
 
-    count = len(RISK_CLASSES)
-    colours = ListedColormap([each.colour for each in RISK_CLASSES])
-    key.pcolormesh([range(count)], cmap=colours, alpha=overlays.opacity)
-    key.set_xticks(range(1, count), [f"{each.low:g}" for each in RISK_CLASSES[1:]])
+    count = len(RISK_COLOURS)
+    key.pcolormesh([range(count)], cmap=ListedColormap(RISK_COLOURS), alpha=overlays.opacity)
+    key.set_xticks(range(1, count), [f"{edge:g}" for edge in scale.edges])
     key.set_yticks([])
     key.set_xlabel("Observed over expected", fontsize=canvas.SMALL, color=INK, loc="left")
     key.tick_params(labelsize=canvas.SMALL - 1.5, length=2, pad=2, color=GREY)

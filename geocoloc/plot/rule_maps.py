@@ -226,7 +226,7 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
     view = layers.view_of(layers.best_bounds())
     entries, image = layers.draw(ax, view)
     if image is None:
-        risk_key(cartography.key_axes(ax), overlays)
+        risk_key(cartography.key_axes(ax), atlas.risk_scale, overlays)
     else:
         what = "of presence" if len(layers.features) == 1 else "that all are present"
         label = f"Probability {what}" if layers.of_buffers else "Exposure"

@@ -24,7 +24,7 @@ from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import joined
 from geocoloc.results.doubt import Doubt
 from geocoloc.results.relief import Relief
-from geocoloc.results.risk_classes import steps_above_one
+from geocoloc.results.risk_classes import RiskScale, steps_above_one
 
 NO_CLASS = -1
 TYPICAL = ["typical_risk", "typical_risk_low", "typical_risk_high"]
@@ -45,6 +45,7 @@ class Atlas:
     names: gpd.GeoDataFrame | None
     zones: gpd.GeoDataFrame | None  # outcome, cases, risk_class (or NO_CLASS), differs_from_1.
     exact_counts: bool  # Or else they are rounded to 5.
+    risk_scale: RiskScale  # What the zones' classes mean.
 
     @property
     def noun(self) -> str:

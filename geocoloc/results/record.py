@@ -23,7 +23,7 @@ from geocoloc.results.few_cases import cases_in_support, places_with_enough
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, outcome_among
 from geocoloc.results.relief import Relief
-from geocoloc.results.risk_classes import class_of, differs_from_one
+from geocoloc.results.risk_classes import RiskScale, differs_from_one
 from geocoloc.results.rounding import to_fives
 from geocoloc.results.zone_exposure import ZoneExposure
 
@@ -154,17 +154,18 @@ class RunRecord:
         """
         zones, outcomes = self.case_counts, list(self.facts["cases"])
         exact = self.risk is not None and len(outcomes) == 1
+        scale = RiskScale.of_zones(self.risk)
         if zones is not None:
             zones = zones.assign(risk_class=NO_CLASS, differs_from_1=False)
             if (risk := self.risk) is not None:
                 risk = risk.assign(
-                    risk_class=class_of(risk["risk"]), differs_from_1=differs_from_one(risk)
+                    risk_class=scale.class_of(risk["risk"]), differs_from_1=differs_from_one(risk)
                 )
                 others = zones[~zones["outcome"].isin(risk["outcome"])]
                 zones = pd.concat([risk[zones.columns], others], ignore_index=True)
             zones = zones.assign(cases=(np.rint if exact else to_fives)(zones["cases"]))
         layers = self.sources, self.backdrop, self.stations, self.names, zones
-        return Atlas(replace(self.settings, seed=0), self.features, outcomes, *layers, exact)
+        return Atlas(replace(self.settings, seed=0), self.features, outcomes, *layers, exact, scale)
 
     @property
     def found_features(self) -> list[str]:

@@ -21,6 +21,7 @@ from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import NO_CLASS, Atlas, PatternDetails, Published, ShownRule
 from geocoloc.results.record import RunRecord
 from geocoloc.results.risk import zone_effects
+from geocoloc.results.risk_classes import RiskScale
 from geocoloc.results.rounding import digits_for, to_fives, with_interval
 from geocoloc.results.twins import twins_of
 from geocoloc.version import __version__
@@ -158,9 +159,8 @@ def _atlas(run: RunRecord) -> Atlas:
         "report has no map of risk and no covariate's ratio. Run the study again for them."
     )
     assert run.atlas.zones is not None
-    return replace(
-        run.atlas, zones=run.atlas.zones.assign(risk_class=NO_CLASS, differs_from_1=False)
-    )
+    zones = run.atlas.zones.assign(risk_class=NO_CLASS, differs_from_1=False)
+    return replace(run.atlas, zones=zones, risk_scale=RiskScale())
 
 
 def _findings(rules: list[ShownRule]) -> pd.DataFrame:

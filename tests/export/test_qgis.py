@@ -14,7 +14,7 @@ import shapely
 from PIL import Image, ImageColor
 
 import geocoloc as gcl
-from geocoloc.results.risk_classes import RISK_CLASSES
+from geocoloc.results.risk_classes import RiskScale
 from tests.helpers import CORNER, ROOT, UTM, layer, noted, planar, points, squares
 
 QGIS_PYTHON = os.environ.get("GEOCOLOC_QGIS_PYTHON", "/usr/bin/python3")
@@ -76,10 +76,11 @@ def colour_at(part, xy, reach=0, summary=np.median):
 
 def test_qgis_draws_one_outcomes_risk_in_its_classes(saved, seen):
     zones = gpd.read_file(saved[1] / "result.gpkg", layer="risk")
+    classes = RiskScale.of_zones(zones).classes
     zones, colours = zones[zones["outcome"] == OUTCOME], set()
     for zone in zones.itertuples():
         middle = shapely.get_coordinates(shapely.maximum_inscribed_circle(zone.geometry))[0]
-        (colour,) = (each.colour for each in RISK_CLASSES if each.low <= zone.risk < each.high)
+        (colour,) = (each.colour for each in classes if each.low <= zone.risk < each.high)
         assert colour_at(seen["risk"][0], middle, 4) == ImageColor.getrgb(colour)
         is_hatched = any(colour_at(seen["risk"][0], middle, 4, np.ptp))
         assert is_hatched == (zone.risk_low <= 1 <= zone.risk_high)

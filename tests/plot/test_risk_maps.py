@@ -2,6 +2,7 @@ import io
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
@@ -10,7 +11,8 @@ from matplotlib import colors, pyplot
 from PIL import Image
 
 import geocoloc as gcl
-from tests.helpers import CORNER, ROOT, UTM, points, refused, squares
+from tests.export.town import mined
+from tests.helpers import CORNER, ROOT, UTM, planar, points, refused, squares
 
 # Three plants of one feature. Risk is raised at the first two, and nobody lives at the third.
 PLANTS = CORNER + np.array([[5500, 17_500], [17_500, 5500], [40_000, 40_000]])
@@ -53,6 +55,21 @@ def test_risk_is_solid_red_at_the_excess_and_hatched_where_it_could_be_one(resul
     zones = result._mapped.risk
     unsure = zones[(zones["risk_low"] < 0.95) & (zones["risk_high"] > 1.05)].centroid.iloc[40]
     assert np.ptp(pixels_round(ax, unsure.coords[0], 6), axis=0).max() > 10
+
+
+@pytest.mark.parametrize(("fold", "top"), [(1, "2"), (1.8, "2"), (2.7, "3"), (8, "10")])
+def test_the_classes_widen_until_few_zones_are_at_their_ends(fold, top, tmp_path):
+    # Everywhere but in one corner, risk is `fold` times lower than the mean.
+    areas = squares(6, 1, people=[100] * 36, n=[200] * 36)
+    areas.loc[0, "n"] = round(200 * (36 * fold - 35))
+    cases = planar(areas, name="flu", count="n", radius=0.25)
+    mill = planar(points([[4, 4]]), name="mill", radius=1)
+    result = mined(mill, cases, null=gcl.nulls.Areas("people"), simulations=39)
+    (key,) = result.plot_risk().child_axes
+    assert key.get_xticklabels()[-1].get_text() == top
+    shared = gpd.read_file(result.share(tmp_path, maps=0) / "counts.gpkg")
+    low, high = map(float, shared["risk_class"].mode()[0].split(" to "))
+    assert low <= 1 / fold < high
 
 
 def test_a_finding_has_a_panel_for_each_place_with_an_excess(result):
