@@ -1,9 +1,19 @@
 """From the names in a setting to the features of a layer."""
 
+from os import PathLike as OsPath
+from typing import Any
+
+import pandas as pd
+
 from geocoloc.core.arrays import Texts
 from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, suggestion
+from geocoloc.reading.columns import optional_column
+from geocoloc.reading.layers import read_rows
 from geocoloc.reading.names import spelling_key
+from geocoloc.reading.origin import name_of, origin, with_origin
+
+_FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "name"]
 
 
 def matched(
@@ -24,3 +34,22 @@ def matched(
     if unknown:
         note(f"{layer} has none of these features of `{setting}`: {listing(unknown)}.")
     return {name: same for name, same in found.items() if same is not None}
+
+
+def two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataFrame, str, str]:
+    """A table, its column of features, and the other one that is wanted."""
+    if isinstance(given, str | OsPath):
+        given = read_rows(given)
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"{setting} must be a mapping, a table or a file, not {given!r}.")
+    table = with_origin(given.rename(columns=str), name=origin(given).get("name", f"the {setting}"))
+    names, other = optional_column(table, _FEATURE), optional_column(table, headings)
+    if table.shape[1] == 2 and (names or other):
+        other = other or table.columns.drop(names)[0]
+        names = names or table.columns.drop(other)[0]
+    if names is None or other is None:
+        raise InputError(
+            f"{name_of(table)} needs the columns 'feature' and {headings[0]!r}, but has "
+            f"{listing(table.columns)}. Rename them."
+        )
+    return table, names, other

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from os import PathLike as OsPath
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -14,19 +13,16 @@ from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure import stacks
 from geocoloc.exposure.columns import REPORTS, STACKS
-from geocoloc.exposure.matching import matched
+from geocoloc.exposure.matching import matched, two_columns
 from geocoloc.exposure.releases import places_of
-from geocoloc.reading.columns import label, labels, optional_column
+from geocoloc.reading.columns import label, labels
 from geocoloc.reading.files import PathLike
-from geocoloc.reading.layers import read_rows
 from geocoloc.reading.names import feature_names
 from geocoloc.reading.origin import leave_out, name_of, origin, rows_text, with_origin
 from geocoloc.reading.roles import read_amounts
 
 Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | PathLike
 Mixtures: TypeAlias = Mapping[str, Sequence[str]] | pd.DataFrame | PathLike
-
-_FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "name"]
 
 
 def weights_of(features: Texts, weights: Weights, sources: pd.DataFrame) -> Floats:
@@ -35,7 +31,7 @@ def weights_of(features: Texts, weights: Weights, sources: pd.DataFrame) -> Floa
     if isinstance(weights, Mapping | pd.Series):
         pairs = [(label(name), weight) for name, weight in weights.items()]
     else:
-        table, names, column = _two_columns(weights, "weights", ["weight", "toxicity"])
+        table, names, column = two_columns(weights, "weights", ["weight", "toxicity"])
         table = with_origin(table, likely_decimal=origin(sources).get("decimal"))
         values = read_amounts(table, column, "weights")
         if (values < 0).any():
@@ -66,7 +62,7 @@ def weights_of(features: Texts, weights: Weights, sources: pd.DataFrame) -> Floa
 def members_of(mixtures: Mixtures) -> dict[str, list[str]]:
     """The names of each mixture's members, as the user gave them."""
     if not isinstance(mixtures, Mapping):
-        table, names, column = _two_columns(mixtures, "mixtures", ["mixture", "group"])
+        table, names, column = two_columns(mixtures, "mixtures", ["mixture", "group"])
         blank = (labels(table, column) == "") | (labels(table, names) == "")
         table = leave_out(table, blank, "with no mixture or no member")
         grouped = pd.Series(feature_names(table, names)).groupby(feature_names(table, column))
@@ -108,22 +104,3 @@ def with_mixtures(
     whole = pd.concat(layers)
     whole.attrs = rows.attrs
     return whole
-
-
-def _two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataFrame, str, str]:
-    """A table, its column of features, and the other one that is wanted."""
-    if isinstance(given, str | OsPath):
-        given = read_rows(given)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(f"{setting} must be a mapping, a table or a file, not {given!r}.")
-    table = with_origin(given.rename(columns=str), name=origin(given).get("name", f"the {setting}"))
-    names, other = optional_column(table, _FEATURE), optional_column(table, headings)
-    if table.shape[1] == 2 and (names or other):
-        other = other or table.columns.drop(names)[0]
-        names = names or table.columns.drop(other)[0]
-    if names is None or other is None:
-        raise InputError(
-            f"{name_of(table)} needs the columns 'feature' and {headings[0]!r}, but has "
-            f"{listing(table.columns)}. Rename them."
-        )
-    return table, names, other
