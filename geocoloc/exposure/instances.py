@@ -19,6 +19,7 @@ from geocoloc.exposure import decay as decays
 from geocoloc.exposure import roses, stacks, toxicity, variants
 from geocoloc.exposure.columns import CASE_YEAR, OPTIONAL, ROSE, STACKS, SURFACE, YEAR, has
 from geocoloc.exposure.facilities import settled
+from geocoloc.exposure.labelling import Labels, labelled
 from geocoloc.exposure.releases import (
     distinct_places,
     kilograms,
@@ -71,6 +72,7 @@ def make_instances(
     mixtures: toxicity.Mixtures | None = None,
     stack_height: str | None = None,
     half_life: stacks.HalfLife | None = None,
+    labels: Labels | None = None,
 ) -> gpd.GeoDataFrame:
     """The instances in a clean layer. The arguments are those of `buffer`."""
     planar = layer.crs is None
@@ -138,6 +140,8 @@ def make_instances(
     rows = _with_enough_sites(rows, min_sites)
     if wind is not None:
         rows = _with_wind(rows, wind, gamma, named)
+    if labels is not None:
+        (rows,) = labelled([rows], labels, named)
     if each_site:
         rows = variants.with_each_site(rows)
     return in_column_order(rows if radii is None else variants.with_each_radius(rows, radii))

@@ -13,7 +13,7 @@ from geocoloc.reading.layers import read_rows
 from geocoloc.reading.names import spelling_key
 from geocoloc.reading.origin import name_of, origin, with_origin
 
-_FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "name"]
+_FEATURE = ["feature", "member", "substance", "chemical", "pollutant", "code", "name"]
 
 
 def matched(
@@ -43,7 +43,8 @@ def two_columns(given: Any, setting: str, headings: list[str]) -> tuple[pd.DataF
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"{setting} must be a mapping, a table or a file, not {given!r}.")
     table = with_origin(given.rename(columns=str), name=origin(given).get("name", f"the {setting}"))
-    names, other = optional_column(table, _FEATURE), optional_column(table, headings)
+    other = optional_column(table, headings)
+    names = optional_column(table.drop(columns=other or []), _FEATURE)
     if table.shape[1] == 2 and (names or other):
         other = other or table.columns.drop(names)[0]
         names = names or table.columns.drop(other)[0]

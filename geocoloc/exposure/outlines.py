@@ -25,6 +25,7 @@ from geocoloc.exposure.instances import (
     Radius,
     make_instances,
 )
+from geocoloc.exposure.labelling import Labels
 from geocoloc.exposure.plumes import ellipse, wind_in_plane
 from geocoloc.exposure.stacks import HalfLife
 from geocoloc.exposure.toxicity import Mixtures, Weights
@@ -62,6 +63,7 @@ def buffer(
     mixtures: Mixtures | None = None,
     stack_height: str | None = None,
     half_life: HalfLife | None = None,
+    labels: Labels | None = None,
     crs: CRSLike | None = None,
 ) -> gpd.GeoDataFrame:
     """Draw a buffer round each point, line or polygon.
@@ -110,6 +112,9 @@ def buffer(
         For the plumes of `concentration` and of findings; the buffers do not change. The column
         of heights in metres, and how long a feature lasts in air, such as ``"6 h"``: one time,
         or a mapping with one for each feature that decays.
+    labels
+        Readable names for coded features: a mapping, or a table or file with the columns feature
+        and label. The other arguments go by the codes, and all that follows by the labels.
     crs
         The working CRS, or ``"planar"``. By default a suitable one is chosen.
 
@@ -148,6 +153,7 @@ def buffer(
             mixtures=mixtures,
             stack_height=stack_height,
             half_life=half_life,
+            labels=labels,
         )
         return as_buffers(
             instances, crs, notes_on(layer, *([wind.stations] if wind else [])), notes

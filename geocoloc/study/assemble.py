@@ -11,6 +11,7 @@ from geocoloc.core.crs import PLANAR, is_planar
 from geocoloc.core.settings import Settings, resolve
 from geocoloc.errors import InputError, listing
 from geocoloc.exposure.instances import features_of, make_instances
+from geocoloc.exposure.labelling import labelled
 from geocoloc.exposure.surface_layers import area_instances, raster_instance
 from geocoloc.exposure.toxicity import members_of
 from geocoloc.exposure.wind import WindField
@@ -59,7 +60,7 @@ class Assembly:
             self.wind = WindField(self._read(study.wind), **(unit | columns))
         region = None if study.region is None else self._read(study.region)
         sources = self._sources(region)
-        cases = [] if study.cases is None else self._cases(study.cases)
+        cases = [] if study.cases is None else self._labelled_cases(study.cases)
         null = None if study.cases is None else self._null(study.cases, region)
         described = {
             "file": self.file.name,
@@ -145,7 +146,7 @@ class Assembly:
                 continue
             layer = self._read(table)
             options = table.given(*(_SOURCE_KEYS - {"format", "wind"}))
-            for key in "weights", "mixtures":
+            for key in "weights", "mixtures", "labels":
                 if isinstance(options.get(key), str):
                     options[key] = self._path(options[key])
             if table.format:
@@ -183,6 +184,12 @@ class Assembly:
                 self._path(table.path), crs=self._crs(table), region=region, **table.given(*keys)
             )
         return area_instances(self._read(table), **table.given(*keys))
+
+    def _labelled_cases(self, table: schema.Cases) -> list[gpd.GeoDataFrame]:
+        layers, labels = self._cases(table), table.labels
+        if labels is None:
+            return layers
+        return labelled(layers, self._path(labels) if isinstance(labels, str) else labels)
 
     def _cases(self, table: schema.Cases) -> list[gpd.GeoDataFrame]:
         if isinstance(table.count, list) and (table.name or table.feature or not table.count):

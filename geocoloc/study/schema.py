@@ -62,6 +62,7 @@ class Sources(Layer):
     mixtures: dict[str, list[str]] | str | None = None
     stack_height: str | None = None
     half_life: str | dict[str, str] | None = None
+    labels: dict[str, str] | str | None = None
     scale: list[float] | None = None
     value: str | None = None
     nodata: str | None = None
@@ -102,6 +103,7 @@ class Cases(Layer):
     year: str | None = None
     name: str | None = None
     feature: str | None = None
+    labels: dict[str, str] | str | None = None
     count: str | list[str] | None = None
     decay: Decay | None = None
     population: Columns | None = None
@@ -178,7 +180,7 @@ def read_study(file: Path, changes: Mapping[str, Any] | None = None) -> Study:
     text = re.sub(r"(?m)^[^\"'=\n]*=\s*", lambda match: match[0].replace("\xa0", " "), text)
     # A Windows path is meant as typed, though TOML would read \n or \t in it as an escape.
     text = re.sub(
-        r'(?m)^(\s*(?:path|locations|weights|mixtures|census|rates)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
+        r'(?m)^(\s*(?:path|locations|weights|mixtures|labels|census|rates)\s*=\s*)("[^"\n]*"|\'[^\'\n]*\')',
         lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9A-Fa-f]{4})", "/", match[2]),
         text,
     )
