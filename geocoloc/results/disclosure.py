@@ -89,7 +89,17 @@ def _drawn_round(cases: gpd.GeoDataFrame, backdrop: gpd.GeoDataFrame) -> bool:
     # Cases at the middles of a lattice are at one distance too, but have few corners each.
     alike = (np.searchsorted(away, away * 1.002) - np.arange(len(away))).max()
     is_buffer = alike >= max(_CORNERS_OF_A_DISC, len(away) / 3, 2.5 * len(np.unique(nearest)))
-    return bool(away[0] <= near or is_box or is_buffer)
+    return bool(away[0] <= near or is_box or is_buffer or _are_discs_round(xy, backdrop, near))
+
+
+def _are_discs_round(xy: Floats, backdrop: gpd.GeoDataFrame, near: float) -> bool:
+    """Whether most polygons are discs centred on cases. Where they overlap, no corner shows it."""
+    polygons = geometry_of(backdrop)
+    is_disc = 4 * np.pi * shapely.area(polygons) > 0.97 * shapely.length(polygons) ** 2
+    if is_disc.mean() <= 0.5:
+        return False
+    centres = shapely.get_coordinates(shapely.centroid(polygons[is_disc]))
+    return bool((KDTree(xy).query(centres)[0] <= 100 * near).mean() > 0.5)
 
 
 def square_side(cases: gpd.GeoDataFrame, extent: gpd.GeoDataFrame) -> float:

@@ -268,16 +268,17 @@ def test_outcomes_that_may_be_nested_cannot_be_subtracted(tmp_path):
     assert (counts["cases"] % 5 == 0).all()
 
 
-@pytest.mark.parametrize("shape", ["discs", "box", "wider hull"])
+@pytest.mark.parametrize("shape", ["discs", "a disc a row", "box", "wider hull"])
 def test_a_study_area_drawn_round_the_cases_is_not_shown(tmp_path, shape):
     homes = shapely.multipoints(np.random.default_rng(0).uniform(0.3, 29.6, (40, 2)))
     region = {
-        "discs": homes.buffer(2),
-        "box": homes.envelope,
-        "wider hull": homes.convex_hull.buffer(1),
+        "discs": [homes.buffer(2)],
+        "a disc a row": shapely.buffer(homes.geoms, 6),
+        "box": [homes.envelope],
+        "wider hull": [homes.convex_hull.buffer(1)],
     }
     cases = planar(layer(homes.geoms), name="ill", radius=1)
-    result = mined(inventory(), cases, region=layer([region[shape]]), max_size=1)
+    result = mined(inventory(), cases, region=layer(region[shape]), max_size=1)
     zones = gpd.read_file(result.share(tmp_path / "out", maps=0) / "counts.gpkg")
     assert (zones.total_bounds % 5 == 0).all()
     assert zones.area.sum() % 25 == pytest.approx(0)
