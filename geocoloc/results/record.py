@@ -51,7 +51,7 @@ class RunRecord:
     evidence: Evidence | None = None  # Only the calibrated test of rules has any.
     covariates: pd.DataFrame | None = None
     risk: gpd.GeoDataFrame | None = None  # See `risk_layer`. `Result` makes it when it is needed.
-    names: gpd.GeoDataFrame | None = None  # Of places, if the user chose a column for them.
+    names: gpd.GeoDataFrame | None = None  # Of places. See place_names.py.
     areas: gpd.GeoDataFrame | None = None  # See `area_figures`. It is made when it is needed.
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
@@ -226,7 +226,9 @@ class RunRecord:
         # Where exposure is nowhere full, it takes more cases to make up the same weight.
         for number, row in self.findings["row"].items():
             if self.evidence is not None and self.shape_at(row).name != "buffer":
-                cases[row] = self.evidence.places.query(f"finding == {number}")["observed"].sum()
+                weight = self.evidence.places.query(f"finding == {number}")["observed"].sum()
+                # No case adds more than 1 to the excess, and only the exposed add to it.
+                cases[row] = np.fmax(weight, self.findings["excess_cases"][number])
             else:
                 cases[row] /= self.relief_at(row).peak
         return cases

@@ -153,6 +153,14 @@ def test_a_finding_need_not_be_a_significant_rule(open_plume, tmp_path):
     assert "(not significant)" not in report
 
 
+def test_a_plume_that_is_faint_at_many_cases_is_still_reported(open_plume, tmp_path):
+    run = open_plume._mapped
+    assert run.findings["excess_cases"][0] > 100
+    faint = run.evidence._replace(places=run.evidence.places.assign(observed=0.1))
+    report = text_of(gcl.Result(replace(run, evidence=faint)).share(tmp_path, maps=0))
+    assert OPEN in report
+
+
 def test_a_finding_of_format_2_says_what_was_not_weighed(tmp_path):
     result = gcl.load_result(ROOT / "tests" / "format_2" / "points")
     for text in (" ".join(result.summary().split()), text_of(result.share(tmp_path, maps=0))):
