@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -30,8 +30,11 @@ _maps = click.option(
     help="The most rules to map.",
 )
 _names = click.option(
-    "--names", metavar="COLUMN", help="A column of the areas or the sources that names places."
+    "--names",
+    metavar="COLUMN",
+    help="A column of the areas or the sources that names places, in place of the usual.",
 )
+_no_names = click.option("--no-names", is_flag=True, help="Name no source or area.")
 _basemap = click.option(
     "--basemap", metavar="SOURCE", help="A raster file, an address of tiles or a provider's name."
 )
@@ -102,6 +105,7 @@ def check(study: str, jobs: int | None) -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @_maps
 @_names
+@_no_names
 @_basemap
 @click.option("--no-maps", is_flag=True, help="Draw no map or chart.")
 @click.option(
@@ -116,6 +120,7 @@ def run(
     scheduler: str | None,
     maps: int,
     names: str | None,
+    no_names: bool,
     basemap: str | None,
     no_maps: bool,
     show_cases: bool,
@@ -136,6 +141,8 @@ def run(
     folders.check_writable(out, working_folder.FIXED_NAMES)
     if not show_cases:
         leftovers.refuse_cases_left_in(out)
+    options: dict[str, Any] = {"show_cases": show_cases, "basemap": basemap}
+    options["names"] = _naming(names, no_names)
     _check_map_options(study, names, basemap)
     checkpoint = folders.checkpoint_for(out)
     if checkpoint.exists():
@@ -146,7 +153,6 @@ def run(
         with _cluster(scheduler) as client, gathering(quiet=True), rehearsing(jobs):
             how = Execution(jobs, client, checkpoint, not quiet, restart, keep_checkpoint=True)
             result = execute(study, None, how)
-        options: dict[str, Any] = {"show_cases": show_cases, "names": names, "basemap": basemap}
         trouble = _save(partial(result.save, maps=0 if no_maps else maps, **options), out)
     except KeyboardInterrupt:
         click.echo(
@@ -168,12 +174,18 @@ def run(
         )
 
 
+def _naming(column: str | None, no_names: bool) -> str | Literal[False] | None:
+    if no_names and column is not None:
+        raise click.UsageError("Give --names or --no-names, not both.")
+    return False if no_names else column
+
+
 def _check_map_options(study: str, names: str | None, basemap: str | None) -> None:
     """Refuse a mistake before the run, and not after it."""
     from geocoloc.inference.design import design_study
     from geocoloc.plot.basemap import tile_source
     from geocoloc.reading.files import local_file
-    from geocoloc.results.place_names import names_in
+    from geocoloc.results.place_names import check_names
     from geocoloc.study.assemble import Assembly
     from geocoloc.study.schema import read_study
 
@@ -183,7 +195,7 @@ def _check_map_options(study: str, names: str | None, basemap: str | None) -> No
         with gathering(quiet=True):
             assembly = Assembly(read_study(file := local_file(study), None), file)
             design = design_study(assembly.inputs(), assembly.settings(None))
-        names_in(names, design.sources, design)
+        check_names(names, design)
 
 
 def _save(save: Callable[[Path], Path], out: Path) -> str | None:
@@ -214,6 +226,7 @@ def _save(save: Callable[[Path], Path], out: Path) -> str | None:
 )
 @_maps
 @_names
+@_no_names
 @_basemap
 @click.option(
     "--width",
@@ -224,12 +237,19 @@ def _save(save: Callable[[Path], Path], out: Path) -> str | None:
     help="The width of the figures, such as 85 for one column of a journal.",
 )
 def share(
-    folder: Path, out: Path, maps: int, names: str | None, basemap: str | None, width: float
+    folder: Path,
+    out: Path,
+    maps: int,
+    names: str | None,
+    no_names: bool,
+    basemap: str | None,
+    width: float,
 ) -> None:
     """Write what may be passed on from a saved result, with figures as PNG, PDF and SVG."""
     from geocoloc.api.result import load_result
 
-    load_result(folder).share(out, maps=maps, names=names, basemap=basemap, width=width)
+    naming = _naming(names, no_names)
+    load_result(folder).share(out, maps=maps, names=naming, basemap=basemap, width=width)
     click.echo(f"Wrote {out}, to be passed on. Start with {out / 'report.html'}")
 
 

@@ -10,6 +10,7 @@ from geocoloc.export import rasters, report, shared_folder, store, wording, work
 from geocoloc.export.pictures import Drawing
 from geocoloc.plot.basemap import Basemap
 from geocoloc.reading.files import PathLike
+from geocoloc.results.place_names import Names
 from geocoloc.results.record import Rule
 from geocoloc.results.sharing import publish, with_zone_effects
 
@@ -43,7 +44,7 @@ class Result(ResultPictures):
         *,
         maps: int = 3,
         show_cases: bool = False,
-        names: str | None = None,
+        names: Names = None,
         basemap: Basemap | None = None,
     ) -> Path:
         """Write the tables, the report, the files for QGIS and all that `load_result` needs.
@@ -68,7 +69,7 @@ class Result(ResultPictures):
         folder: PathLike,
         *,
         maps: int = 3,
-        names: str | None = None,
+        names: Names = None,
         basemap: Basemap | None = None,
         width: float = 180,
     ) -> Path:

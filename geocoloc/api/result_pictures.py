@@ -18,6 +18,7 @@ from geocoloc.plot import (
     study_maps,
 )
 from geocoloc.plot.basemap import Basemap
+from geocoloc.results.place_names import Names
 from geocoloc.results.published import exposure_text
 from geocoloc.results.record import Rule
 
@@ -35,13 +36,14 @@ class ResultPictures(ResultTables):
         *,
         outcome: str | None = None,
         show_cases: bool = False,
-        names: str | None = None,
+        names: Names = None,
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Map a rule where it matters most: its exposure, in its own shape, over the risk.
 
-        `names` is a column of the areas or of the sources that names places. `basemap` is a raster
+        Places are named from columns such as facility and county. `names` chooses one column of
+        the areas or of the sources in their place, and False names nothing. `basemap` is a raster
         file, an address of tiles or a provider's name, and needs the `basemap` extra.
 
         Returns
@@ -56,7 +58,7 @@ class ResultPictures(ResultTables):
         self,
         *,
         outcome: str | None = None,
-        names: str | None = None,
+        names: Names = None,
         basemap: Basemap | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
@@ -77,7 +79,7 @@ class ResultPictures(ResultTables):
         *,
         outcome: str | None = None,
         show_cases: bool = False,
-        names: str | None = None,
+        names: Names = None,
         basemap: Basemap | None = None,
     ) -> "Figure":
         """Map a finding, with a panel for each place that carries its excess.
@@ -202,17 +204,18 @@ class ResultPictures(ResultTables):
         """
         return charts.remaining_chart(self.remaining, ax)
 
-    def explorer(self) -> Explorer:
+    def explorer(self, *, names: Names = None) -> Explorer:
         """The findings and rules as a table, linked to a map and to charts.
 
-        It needs the `explore` extra, and no network. It is as confidential as the cases.
+        It needs the `explore` extra, and no network. It is as confidential as the cases. `names`
+        is as for `plot`.
 
         Returns
         -------
         Explorer
             A notebook displays it, and its `save(path)` writes it as one HTML file.
         """
-        return Explorer(self._mapped)
+        return Explorer(self._named(names))
 
     def explore(
         self,

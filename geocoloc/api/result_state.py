@@ -11,11 +11,9 @@ from geocoloc.errors import InputError
 from geocoloc.evidence.models import Models
 from geocoloc.inference.design import Design
 from geocoloc.nulls.area_figures import area_figures
-from geocoloc.plot import (
-    risk_maps,
-)
+from geocoloc.plot import risk_maps
 from geocoloc.plot.basemap import Basemap, tile_source
-from geocoloc.results.place_names import with_names
+from geocoloc.results.place_names import Names, with_names
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
 
@@ -37,8 +35,14 @@ class ResultState:
             return run
         return replace(run, risk=risk_layer(self._models, run.backdrop, run.sources))
 
-    def _named(self, column: str | None) -> RunRecord:
-        return with_names(self._mapped, column, self._design)
+    def _named(self, names: Names) -> RunRecord:
+        return (
+            self._plainly_named if names is None else with_names(self._mapped, names, self._design)
+        )
+
+    @cached_property
+    def _plainly_named(self) -> RunRecord:
+        return with_names(self._mapped, None, self._design)
 
     def _overlays(self, show_cases: bool, basemap: Basemap | None) -> risk_maps.Overlays:
         if basemap is not None:

@@ -21,6 +21,7 @@ from geocoloc.results.risk_classes import RiskScale, differs_from_one
 
 _DETAIL = 400  # An outline may stray by this fraction of its size.
 _MOST_BORDERS = 400
+_MOST_NAMED = 30  # Of a finding's places.
 
 
 def map_data(run: RunRecord) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def map_data(run: RunRecord) -> dict[str, Any]:
             _feature(sources[sources["feature"] == name], overlap(buffers, [name]), origin)
             for name in run.features
         ],
-        "risk": None if run.risk is None else _risk(run.risk, run.atlas.risk_scale, origin),
+        "risk": None if run.risk is None else _risk(run.risk, origin),
         "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
         "plumes": [_plume(run, row, origin) for row in run.findings["row"]],
     }
@@ -91,7 +92,8 @@ def _plume(run: RunRecord, row: int, origin: Floats) -> dict[str, Any] | None:
     }
 
 
-def _risk(zones: gpd.GeoDataFrame, scale: RiskScale, origin: Floats) -> dict[str, Any]:
+def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
+    scale = RiskScale.of_zones(zones)
     outcome, outcomes = zones["outcome"].factorize()
     return {
         "classes": [{"colour": each.colour, "low": each.low} for each in scale.classes],
@@ -109,16 +111,23 @@ def _places(
 ) -> list[dict[str, Any]]:
     assert run.evidence is not None
     places = run.evidence.places[run.evidence.places["finding"] == number]
-    zone = zone_of(run, run.findings["row"].iloc[number], buffers)
-    points = anchors(zone, geometry_of(places)) - origin
+    row, boxes = run.findings["row"].iloc[number], places.bounds.to_numpy()
+    points = anchors(zone_of(run, row, buffers), geometry_of(places)) - origin
+    names: list[list[str]] = [[]] * len(places)
+    if run.names is not None and len(places):
+        outcome = run.findings["consequent"].iloc[number]
+        reach = run.atlas.reach(run.features_in(row), run.shape_at(row), outcome)
+        for n, box in enumerate(boxes[:_MOST_NAMED]):
+            names[n] = [each.text() for each in reach.name_of(box) if each.names]
     return [
         {
+            "name": name,
             "bounds": (box - np.tile(origin, 2)).tolist(),
             "anchor": point.tolist(),
             "excess": float(observed - expected),
             "figures": [figure(observed), figure(expected)],
         }
-        for box, point, observed, expected in zip(
-            places.bounds.to_numpy(), points, places["observed"], places["expected"], strict=True
+        for name, box, point, observed, expected in zip(
+            names, boxes, points, places["observed"], places["expected"], strict=True
         )
     ]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -13,12 +12,16 @@ import shapely
 from geocoloc.core.arrays import Floats
 from geocoloc.plot import canvas
 from geocoloc.plot.cartography import View
-from geocoloc.reading.geometry import geometry_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIDES = [(1, 0), (-1, 0), (-1, -1), (1, -1), (-1, 1), (1, 1)]
+
+
+def draw_ranked(ax: Axes, named: pd.DataFrame, view: View, *, size: float = 7.5) -> None:
+    """Label the places of a table from the gazetteer."""
+    draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view, size=size)
 
 
 def draw_names(
@@ -73,28 +76,3 @@ def draw_names(
             parse_math=False,
             path_effects=[withStroke(linewidth=2, foreground="white")],
         ).set_in_layout(False)
-
-
-def names_at(
-    names: gpd.GeoDataFrame, features: list[str], xy: Floats, weight: Floats, reach: float
-) -> pd.DataFrame:
-    """The names that weighted points fall in, or lie within `reach` of, the heaviest first.
-
-    The rows are indexed by name, with a `weight` and the `x` and `y` at which to write it.
-    """
-    is_area = bool(names["is_area"].all())
-    if not is_area:
-        names = names[names["feature"].isin(features)]
-    geometry, points = geometry_of(names), shapely.points(xy)
-    if is_area:
-        row, point = shapely.STRtree(points).query(geometry, "intersects")
-        anchors = xy[point]
-    else:
-        point, row = shapely.STRtree(geometry).query_nearest(points, max_distance=reach)
-        anchors = shapely.get_coordinates(shapely.shortest_line(geometry[row], points[point]))[::2]
-    table = pd.DataFrame(anchors, columns=["x", "y"]).assign(
-        name=names["name"].to_numpy()[row], weight=weight[point]
-    )
-    by_name = table.sort_values("weight", ascending=False, kind="stable").groupby("name")
-    named = by_name.agg({"weight": "sum", "x": "first", "y": "first"})
-    return named[named["weight"] > 0].sort_values("weight", ascending=False, kind="stable")

@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import shapely
+from pyproj import CRS, Transformer
 
+from geocoloc.core.arrays import Floats
 from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.rule_maps import RuleLayers, what_is_drawn
 from geocoloc.plot.study_maps import whole_view
+from geocoloc.results.gazetteer import Leaders, PlaceName
 from geocoloc.results.published import Mappable, ShownRule, leading_risk
 
 if TYPE_CHECKING:
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 8
 # In inches.
-_GAP, _CAPTION = 0.08, 0.2
+_GAP, _CAPTION, _SECOND_LINE = 0.08, 0.2, 0.135
+_UNNAMED = Leaders([], False)
 
 
 def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> Figure:
@@ -32,13 +35,17 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     narrow = width < canvas.NARROW
     places = layers.places[: 5 if narrow else _MOST_PANELS]
     boxes = places if len(places) else layers.best_bounds()[None]
+    known = list(map(layers.reach.name_of, places)) or [PlaceName(_UNNAMED, _UNNAMED)]
+    names = [_lines(*each, atlas.sources.crs) for each in zip(known, boxes, strict=True)]
+    rows = max(1, *map(len, names))
+    caption = _CAPTION + _SECOND_LINE * (rows - 1)
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
     title = canvas.wrapped(shown.title, int(width * 8.2))
     subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 14.5), 10)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
-    bottom = top + (len(boxes) // columns + 1) * (side + _CAPTION + _GAP)
+    bottom = top + (len(boxes) // columns + 1) * (side + caption + _GAP)
 
     figure.set_layout_engine("none")
     figure.set_figheight(height := bottom + 0.6)
@@ -50,9 +57,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
 
     line, column = np.divmod(np.arange(len(boxes) + 1), columns)
     overview, *panels = (
-        axes_at(
-            MARGIN + n * (side + _GAP), top + _CAPTION + m * (side + _CAPTION + _GAP), side, side
-        )
+        axes_at(MARGIN + n * (side + _GAP), top + caption + m * (side + caption + _GAP), side, side)
         for m, n in zip(line, column, strict=True)
     )
     views, entries = [layers.view_of(box) for box in boxes], dict[str, Entry]()
@@ -61,14 +66,13 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
         # Circles for cases have a scale in each panel, so no one key fits them.
         end = next((n for n, (symbol, _) in enumerate(drawn) if symbol is None), len(drawn))
         entries = {entry[1]: entry for entry in drawn[:end]} | entries
-        named = layers.names_in(box)
-        _caption(ax, f"{number}  {_leading(named)}", side)
-        if len(named := named[named["weight"] > named["weight"].max() / 8]) > 1 and not narrow:
-            labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view, size=6.5)
+        _caption(ax, f"{number}  ", names[number - 1], rows, side)
+        if len(places) and not narrow and len(named := layers.labels_in(box)) > 1:
+            labels.draw_ranked(ax, named, view, size=6.5)
         cartography.frame(ax, view)
         cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
     _draw_overview(overview, layers, views)
-    _caption(overview, "The whole study", side)
+    _caption(overview, "The whole study", [], rows, side)
 
     key_width = width - 2 * MARGIN if narrow else 2.3
     if layers.zones is not None:
@@ -104,21 +108,34 @@ def _subtitle(finding: ShownRule, panels: int) -> str:
         parts.append(f"{kind} {risk:g} (95% interval {low:g} to {upper}).")
     parts += drawn
     if not panels:
-        parts.append("No place stands out in the zones.")
+        parts.append("No place stands out in the zones, so the panel is only an example.")
     elif panels > 1:
         parts.append("The panels are where exposure meets raised risk, strongest first.")
     return " ".join(parts)
 
 
-def _leading(named: pd.DataFrame) -> str:
-    """The name that stands for a place, with a second if it matters nearly as much."""
-    return ", ".join(named.index[named["weight"] > named["weight"].max() / 2][:2])
+def _lines(name: PlaceName, bounds: Floats, crs: CRS | None) -> list[Leaders]:
+    """What a place is called: by its areas and its sources, or else by its coordinates."""
+    if (lines := [each for each in name if each.names]) or crs is None:
+        return lines
+    middle = (bounds[:2] + bounds[2:]) / 2
+    x, y = Transformer.from_crs(crs, 4326, always_xy=True).transform(*middle)
+    return [Leaders([f"{abs(y):.2f}° {'NS'[int(y < 0)]}, {abs(x):.2f}° {'EW'[int(x < 0)]}"], False)]
 
 
-def _caption(ax: Axes, text: str, inches: float) -> None:
-    fits = int(inches * (11.5 if text.isupper() else 14.5))
-    shown = text if len(text) <= fits else f"{text[: fits - 1].rstrip()}…"
-    ax.set_title(shown, loc="left", fontsize=SMALL, color=INK, pad=3.5, y=1, parse_math=False)
+def _caption(ax: Axes, start: str, lines: list[Leaders], rows: int, inches: float) -> None:
+    """A panel's heading, and a quieter line under it."""
+    first, second = (
+        each.text(inches * (wide if "".join(each.names).isupper() else narrow) - len(lead))
+        for each, lead, wide, narrow in zip(
+            [*lines, _UNNAMED, _UNNAMED], (start, ""), (13, 16), (15.5, 18.5), strict=False
+        )
+    )
+    style: dict[str, Any] = {"color": INK, "parse_math": False}
+    pad = 3.5 + 72 * _SECOND_LINE * (rows - 1)
+    ax.set_title(start + first, loc="left", fontsize=SMALL, pad=pad, y=1, **style)
+    if second:
+        ax.annotate(second, (0, 1), (0, 3.5), "axes fraction", "offset points", size=7, **style)
 
 
 def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from geocoloc.core.crs import metres_per_unit
@@ -15,6 +16,7 @@ from geocoloc.plot.basemap import Basemap, draw_basemap
 from geocoloc.plot.canvas import GREY, INK, MAP_SIZE, PALE, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of
+from geocoloc.results import gazetteer
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Atlas, Mappable, outcome_among
 from geocoloc.results.risk_classes import RISK_COLOURS, RiskScale, steps_above_one
@@ -112,13 +114,28 @@ def risk_key(key: Axes, scale: RiskScale, overlays: Overlays) -> None:
 
 
 def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: View) -> None:
-    """The names nearest the zones whose risk is surely raised."""
-    atlas, features = run.atlas, run.found_features
+    """The names at the zones whose risk is surely raised.
+
+    To be near one shows nothing of a source, so sources are named only if the user chose that.
+    """
+    atlas, features = run.atlas, run.found_features or run.atlas.features
     assert atlas.names is not None
     high = zones[zones["differs_from_1"] & (steps_above_one(zones["risk_class"]) >= 0)]
     xy = shapely.get_coordinates(shapely.point_on_surface(geometry_of(high)))
     steps = steps_above_one(high["risk_class"])
-    reach = atlas.sources["radius"].max() / metres_per_unit(atlas.sources.crs) or np.inf
-    named = labels.names_at(atlas.names, features or atlas.features, xy, 1.0 * steps**2, reach)
-    named = named[:_MOST_NAMED]
-    labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)
+    weight = steps**2 * np.sqrt(high["cases"].to_numpy())
+    if atlas.names["is_area"].any() or "by_default" in atlas.names:
+        named = gazetteer.areas_at(atlas.names, xy, weight)
+    else:
+        reach = atlas.sources["radius"].max() / metres_per_unit(atlas.sources.crs) or np.inf
+        named = gazetteer.sources_near(atlas.names, features, xy, weight, reach)
+    labels.draw_ranked(ax, _spread_out(named, (view[2] - view[0]) / 12), view)
+
+
+def _spread_out(named: pd.DataFrame, apart: float) -> pd.DataFrame:
+    """The first few names that lie apart, so that one city does not take them all."""
+    spots, kept = named[["x", "y"]].to_numpy() @ [1, 1j], list[int]()
+    for row, spot in enumerate(spots):
+        if len(kept) < _MOST_NAMED and (np.abs(spots[kept] - spot) > apart).all():
+            kept.append(row)
+    return named.iloc[kept]

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from geocoloc.core.arrays import Floats
 from geocoloc.exposure.columns import SURFACE, has
@@ -39,26 +37,14 @@ class RuleLayers:
     def __init__(self, atlas: Atlas, shown: ShownRule, overlays: Overlays) -> None:
         self.atlas, self.overlays = atlas, overlays
         self.features, self.outcome = shown.features, shown.outcome
-        self.zones, self.relief = (
-            atlas.risk_of(self.outcome),
-            atlas.relief(self.features, shown.shape),
-        )
-        self.sources = atlas.sources[atlas.sources["feature"].isin(self.features)]
+        self.zones = atlas.risk_of(self.outcome)
+        self.reach = atlas.reach(self.features, shown.shape, self.outcome)
+        self.relief, self.sources = self.reach.relief, self.reach.sources
         self.rule, self.of_buffers = self.relief.rule, shown.shape.name == "buffer"
-        self.xy, self.exposure, spacing = self.relief.xy, self.relief.values, self.relief.spacing
+        self.xy, self.exposure, self.radius = self.reach.xy, self.reach.exposure, self.reach.radius
         if self.of_buffers:
             self.outlines = geometry_of(outlined(self.sources))
-            radii = self.rule.shapes.records["radius"]  # A surface has none, and is seen whole.
-            across = np.ptp(self.xy, axis=0).max()
-            usual = np.median(radii[radii > 0]) if radii.any() else across / 8
-        else:  # A plume's places end at its lowest contour.
-            inside = self.exposure >= self.relief.levels[0]
-            self.xy, self.exposure = self.xy[inside], self.exposure[inside]
-            usual = np.sqrt(np.median(shapely.area(shapely.get_parts(self.relief.zone))) / np.pi)
-        self.radius = float(max(usual, spacing))
-        cases, self.excess = atlas.on_grid(self.outcome, self.xy, spacing)
-        self.people = cases + (0.05 * cases.mean() or 1.0)
-        self.places = self._places() if shown.is_finding else np.empty((0, 4))
+        self.places = self.reach.places if shown.is_finding else np.empty((0, 4))
 
     def view_of(self, bounds: Floats) -> View:
         """A square round a place."""
@@ -72,7 +58,7 @@ class RuleLayers:
         if len(self.places):
             first: Floats = self.places[0]
             return first
-        weight = self.exposure * self.people * (self.excess.clip(0) + 0.01)
+        weight = self.exposure * self.reach.concern
         cell = np.floor(self.xy / (_WIDEST_VIEW_IN_RADII * self.radius / 4)) @ [1, 1j]
         by_cell = pd.Series(weight).groupby(pd.factorize(cell)[0]).sum().set_axis(pd.unique(cell))
         windows = pd.concat(
@@ -89,19 +75,11 @@ class RuleLayers:
         bounds: Floats = np.r_[low - self.radius / 2, high + self.radius / 2]
         return bounds
 
-    def within(self, bounds: Floats | View) -> Floats:
-        """The exposure at each grid point, or 0 outside these bounds."""
-        inside = ((self.xy >= bounds[:2]) & (self.xy <= bounds[2:])).all(axis=1)
-        return np.where(inside, self.exposure, 0)
-
-    def names_in(self, bounds: Floats | View) -> pd.DataFrame:
-        """The names in these bounds, first those where most people are exposed."""
-        if self.atlas.names is None:
-            return pd.DataFrame(columns=["weight", "x", "y"])
-        weight = self.within(bounds) * self.people
-        xy = self.xy[weight > 0]
-        named = labels.names_at(self.atlas.names, self.features, xy, weight[weight > 0], np.inf)
-        return named[:_MOST_NAMED]
+    def labels_in(self, bounds: Floats | View) -> pd.DataFrame:
+        """The main sources in these bounds, or the main areas if sources have no names."""
+        areas, sources = self.reach.names_in(bounds)
+        named = sources if len(sources) else areas
+        return named[named["share"] > named["share"].max() / 8][:_MOST_NAMED]
 
     def draw(self, ax: Axes, view: View, *, small: bool = False) -> tuple[list[Entry], object]:
         """Draw a view. Returns the legend, and the image of exposure if it has one."""
@@ -191,20 +169,6 @@ class RuleLayers:
             entries.append((canvas.swatch(**style), "where all overlap"))
         return entries
 
-    def _places(self) -> Floats:
-        """The bounds of the patches of exposure that meet raised risk, the strongest first."""
-        spacing, tree = self.relief.spacing, KDTree(self.xy)
-        touching = tree.sparse_distance_matrix(tree, 1.5 * spacing, output_type="coo_matrix")
-        place = connected_components(touching)[1]
-        reached = self.exposure * self.people
-        cases, excess = np.bincount(place, reached), np.bincount(place, reached * self.excess)
-        corners = pd.DataFrame(self.xy).groupby(place)
-        bounds = np.hstack([corners.min() - spacing / 2, corners.max() + spacing / 2])
-        order = np.argsort(-excess, kind="stable")
-        earns_a_panel = (excess > 0) & ((cases >= 1) | (excess == excess.max()))
-        strongest: Floats = bounds[order[earns_a_panel[order]]]
-        return strongest
-
 
 def _pixels(view: View, across: int) -> list[Floats]:
     return [np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1)]
@@ -231,10 +195,9 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
         what = "of presence" if len(layers.features) == 1 else "that all are present"
         label = f"Probability {what}" if layers.of_buffers else "Exposure"
         cartography.colour_bar(ax, image, label)
-    named = layers.names_in(view)
-    labels.draw_names(ax, list(named.index), named[["x", "y"]].to_numpy(), view)
+    labels.draw_ranked(ax, layers.labels_in(view), view)
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
-    seen = layers.within(view).sum() / layers.exposure.sum()
+    seen = layers.exposure[layers.reach.inside(view)].sum() / layers.exposure.sum()
     part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
     canvas.entitle(ax, shown.title, _standing(atlas, shown) + part)
     cartography.finish(ax, view, atlas.sources.crs)

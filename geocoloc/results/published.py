@@ -6,7 +6,7 @@ the contracts in pyproject.toml. So a new field here is a new disclosure.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import geopandas as gpd
@@ -23,6 +23,7 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import joined
 from geocoloc.results.doubt import Doubt
+from geocoloc.results.reach import Reach
 from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import RiskScale, steps_above_one
 
@@ -58,7 +59,7 @@ class Atlas:
 
     def exposure(self, features: list[str], shape: ExposureShape = BUFFERS) -> RuleExposure:
         """The exposure to these features together."""
-        sources = self.sources[self.sources["feature"].isin(features)]
+        sources = self._sources_of(features)
         label = pd.Index(features).get_indexer(sources["feature"])
         shapes = shapes_of(sources, label, certain=self.settings.certain)
         return RuleExposure(shapes, len(features), shape)
@@ -67,13 +68,26 @@ class Atlas:
         """That exposure, laid out for a map. The last few are kept, as a plume's is slow."""
         key, kept = (*features, shape.name, *shape.halves), self._reliefs
         if key not in kept:
-            if len(kept) >= _RELIEFS_KEPT:
-                del kept[next(iter(kept))]
-            kept[key] = Relief.of(self.exposure(features, shape), self.spacing)
+            _keep(kept, key, Relief.of(self.exposure(features, shape), self.spacing))
         return kept[key]
+
+    def reach(self, features: list[str], shape: ExposureShape, outcome: str | None) -> Reach:
+        """That exposure among an outcome's zones. The last few are kept too."""
+        key, kept = (*features, shape.name, *shape.halves, outcome), self._reaches
+        if key not in kept:
+            layers = self.relief(features, shape), self._sources_of(features), self.names
+            _keep(kept, key, Reach(*layers, partial(self.on_grid, outcome)))
+        return kept[key]
+
+    def _sources_of(self, features: list[str]) -> gpd.GeoDataFrame:
+        return self.sources[self.sources["feature"].isin(features)]
 
     @cached_property
     def _reliefs(self) -> dict[tuple[object, ...], Relief]:
+        return {}
+
+    @cached_property
+    def _reaches(self) -> dict[tuple[object, ...], Reach]:
         return {}
 
     def on_grid(self, outcome: str | None, xy: Floats, spacing: float) -> tuple[Floats, Floats]:
@@ -94,6 +108,12 @@ class Atlas:
             return None
         zones = self.zones[self.zones["outcome"] == outcome]
         return zones if (zones["risk_class"] != NO_CLASS).any() else None
+
+
+def _keep(kept: dict[Any, Any], key: object, value: object) -> None:
+    if len(kept) >= _RELIEFS_KEPT:
+        del kept[next(iter(kept))]
+    kept[key] = value
 
 
 class ShownRule(NamedTuple):

@@ -89,7 +89,8 @@ async function makeDetails(choose, map) {
 
     const places = DATA.map.places[FINDING_AT.get(row)] ?? [];
     card("places", places.length);
-    const placeRow = ({ figures, bounds }, n) => tableRow([`Place ${n + 1}`, ...figures], () => map.goNear(bounds));
+    const placeRow = ({ name, figures, bounds }, n) =>
+      tableRow([name.length ? `${n + 1}. ${name.join(": ")}` : `Place ${n + 1}`, ...figures], () => map.goNear(bounds));
     fillTable("places", ["", "Observed", "Background"], places.map(placeRow));
 
     const parts = partsOf(row);
