@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geocoloc.api.result_pictures import ResultPictures
 from geocoloc.errors import InputError, whole_number
-from geocoloc.export import rasters, report, shared_folder, store, wording, working_folder
+from geocoloc.export import rasters, report, shared_folder, store, summary, working_folder
 from geocoloc.export.pictures import Drawing
 from geocoloc.plot.basemap import Basemap
 from geocoloc.reading.files import PathLike
@@ -36,7 +36,7 @@ class Result(ResultPictures):
         str
             What printing the result shows.
         """
-        return wording.summary(self._run)
+        return summary.summary(self._run)
 
     def save(
         self,

@@ -7,7 +7,7 @@ from pathlib import Path
 from geocoloc.errors import GeocolocError
 from geocoloc.explorer.map_data import map_data
 from geocoloc.explorer.rule_data import rule_data
-from geocoloc.export import wording
+from geocoloc.export import summary
 from geocoloc.export.cautions import cautions
 from geocoloc.export.new_files import new_file
 from geocoloc.export.templates import templates
@@ -41,8 +41,8 @@ class Explorer:
             .render(
                 noun=run.noun,
                 outcomes=list(run.facts["cases"]),
-                conclusion=wording.conclusion(run),
-                design=wording.design(run),
+                conclusion=summary.conclusion(run),
+                design=summary.design(run),
                 cautions=cautions(run.settings),
                 notes=run.notes,
                 bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),

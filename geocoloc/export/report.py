@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from geocoloc.core.notes import shortened
-from geocoloc.export import finding_words, report_page, wording
+from geocoloc.export import finding_words, report_page, summary
 from geocoloc.export.pictures import Drawing
 from geocoloc.export.templates import templates
 from geocoloc.results.record import RunRecord
@@ -13,13 +13,13 @@ from geocoloc.results.sharing import publish
 
 def notebook_html(run: RunRecord) -> str:
     """A result as a notebook shows it."""
-    caption, table = wording.leading_table(run)
+    caption, table = summary.leading_table(run)
     return (
         templates("geocoloc.export")
         .get_template("notebook.html")
         .render(
-            design=wording.design(run),
-            conclusion=wording.conclusion(run),
+            design=summary.design(run),
+            conclusion=summary.conclusion(run),
             caption=caption,
             leading=table,
             grades=finding_words.grade_legend(run),

@@ -14,7 +14,7 @@ from geocoloc.core.units import distance_text
 from geocoloc.engine.runner import thread_count
 from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
-from geocoloc.export.wording import cases_text, notes_text, printable
+from geocoloc.export.summary import cases_text, notes_text, printable
 from geocoloc.exposure.instances import combine, users_columns
 from geocoloc.exposure.stacks import HEIGHT, LOSS, stack_table
 from geocoloc.inference.design import Design, Inputs, design_study

@@ -12,7 +12,7 @@ from geocoloc.api.result import Result
 from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export import folders
-from geocoloc.export.wording import printable
+from geocoloc.export.summary import printable
 from geocoloc.plot import charts
 from geocoloc.plot.canvas import save_figure
 from geocoloc.reading.files import PathLike
