@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geocoloc.api.result_pictures import ResultPictures
 from geocoloc.errors import InputError, whole_number
-from geocoloc.export import rasters, report, shared_folder, store, summary, working_folder
+from geocoloc.export import rasters, shared_folder, store, summary, working_folder
 from geocoloc.export.pictures import Drawing
 from geocoloc.plot.basemap import Basemap
 from geocoloc.reading.files import PathLike
@@ -26,7 +26,7 @@ class Result(ResultPictures):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return report.notebook_html(self._run)
+        return summary.notebook_html(self._run)
 
     def summary(self) -> str:
         """The findings and the notes, in a few lines of text.

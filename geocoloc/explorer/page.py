@@ -8,7 +8,6 @@ from geocoloc.errors import GeocolocError
 from geocoloc.explorer.map_data import map_data
 from geocoloc.explorer.rule_data import rule_data
 from geocoloc.export import summary
-from geocoloc.export.cautions import cautions
 from geocoloc.export.new_files import new_file
 from geocoloc.export.templates import templates
 from geocoloc.reading.files import PathLike
@@ -41,9 +40,9 @@ class Explorer:
             .render(
                 noun=run.noun,
                 outcomes=list(run.facts["cases"]),
-                conclusion=summary.conclusion(run),
-                design=summary.design(run),
-                cautions=cautions(run.settings),
+                conclusion=summary.words("conclusion", run),
+                design=summary.words("design", run),
+                settings=run.settings,
                 notes=run.notes,
                 bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
                 data={"rules": rule_data(run), "map": map_data(run), "figures": figure_items()},

@@ -9,7 +9,7 @@ from geocoloc.core.arrays import Floats
 from geocoloc.engine.simulation import TIE
 from geocoloc.errors import plural
 from geocoloc.explorer.packing import packed
-from geocoloc.export import finding_words
+from geocoloc.export import summary
 from geocoloc.export.figures import figure, risk_name, risk_text
 from geocoloc.plot.report_charts import GRADE_COLOURS
 from geocoloc.reading.names import joined
@@ -97,6 +97,8 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
     row, chances = int(finding["row"]), run.chances(finding["row"])
     if len(chances):
         chances = worth_naming(chances, run.without_radii(row), _LEAST_LISTED)
+    rivals = run.evidence.alternatives.query(own)[1:]
+    names = run.table["antecedent"].iloc[rivals["row"]]
     return {
         "row": row,
         "label": run.label(row),
@@ -106,9 +108,11 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
         "grade": finding["evidence"],
         "colour": GRADE_COLOURS[finding["evidence"]],
         "risk": f"{risk_name(finding)} {risk_text(finding)}",
-        "text": " ".join(finding_words.finding_sentences(run, number)),
+        "text": summary.words(
+            "finding", run, finding.to_dict(), list(zip(names, rivals["probability"], strict=True))
+        ),
         "tests": f"Against {'; '.join(tests)}.",
-        "alternatives": run.evidence.alternatives.query(own)["row"].tolist()[1:],
+        "alternatives": rivals["row"].tolist(),
         "bands": {
             name: packed(bands.get(name, np.empty(0)))
             for name in ("exposure", "expected", "ratio", "ratio_low", "ratio_high")

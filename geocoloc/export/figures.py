@@ -1,4 +1,4 @@
-"""Numbers and grades as people read them."""
+"""Numbers as people read them."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,12 +6,6 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.results.published import leading_risk
-
-GRADE_WORDS = {
-    "excess": "More cases than the null allows, but not shown to be tied to these sources.",
-    "places": "Tied to where these sources are, but not shown to be tied to a named feature.",
-    "features": "Tied to these features, among such sources.",
-}
 
 
 def figure(value: float) -> str:

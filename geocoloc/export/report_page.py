@@ -12,10 +12,8 @@ from markupsafe import Markup
 from geocoloc.core.crs import crs_name
 from geocoloc.core.notes import shortened
 from geocoloc.core.units import distance_text
-from geocoloc.errors import listing, plural
+from geocoloc.errors import plural
 from geocoloc.export import report_tables
-from geocoloc.export.cautions import cautions
-from geocoloc.export.figures import GRADE_WORDS, figure, has_no_excess
 from geocoloc.export.pictures import Drawing, pictures_of
 from geocoloc.export.templates import templates
 from geocoloc.exposure.columns import ROSE, SURFACE, VARIANT_OF, has
@@ -25,7 +23,8 @@ from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Atlas, Published
 from geocoloc.version import __version__
 
-_HELPERS = [figure, has_no_excess, listing, plural]
+_GRADES = ["excess", "places", "features"]
+_MOST_LEADING = 3
 
 
 def write(run: Published, folder: Path, drawing: Drawing) -> None:
@@ -61,7 +60,7 @@ def promise(run: Published) -> str:
 
 def _context(run: Published) -> dict[str, Any]:
     atlas, planar = run.atlas, run.atlas.sources.crs is None
-    return {helper.__name__: helper for helper in _HELPERS} | {
+    return {
         "run": run,
         "atlas": atlas,
         "settings": atlas.settings,
@@ -78,14 +77,21 @@ def _context(run: Published) -> dict[str, Any]:
         "several_features": len(set(base_names(atlas.sources))) > 1,
         "any_significant": any(rule.significant for rule in run.rules),
         "has_risk": any(atlas.risk_of(outcome) is not None for outcome in atlas.outcomes),
-        "cautions": cautions(atlas.settings),
+        "leading": _leading(run),
         "notes": list(map(shortened, run.notes)),
         "tables": report_tables,
         "length": lambda metres: distance_text(float(f"{metres:.3g}"), planar=planar),
-        "grades": GRADE_WORDS,
+        "grades": _GRADES,
         "few": SMALLEST_SHOWN,
         "version": __version__,
     }
+
+
+def _leading(run: Published) -> list[int]:
+    """The findings that open the report: those that are tied to sources, or else the first."""
+    grades = [rule.figures["evidence"] for rule in run.rules if rule.is_finding]
+    tied = [number for number, grade in enumerate(grades) if grade != "excess"]
+    return tied[:_MOST_LEADING] or [0] * bool(grades)
 
 
 def _cases_text(run: Published) -> str:

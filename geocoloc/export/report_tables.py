@@ -5,28 +5,19 @@ import pandas as pd
 
 from geocoloc.export.figures import figure, has_no_excess, risk_name, risk_text
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import Published, ShownRule
-
-_QUESTIONS = {
-    "p_adjusted": "Do its buffers hold more cases than expected, allowing for the rules tried?",
-    "p_background": "Does it stand out from the way that risk varies across the map?",
-    "p_moved": "Does it beat invented sources, put at other places like these?",
-    "p_swapped": "Does it beat the same sources with their releases shuffled?",
-    "p_without_top_place": "Does it stand out without its strongest place?",
-    "p_synergy": "Does the combination add to its parts?",
-}
+from geocoloc.results.published import Published
 
 
 def findings(run: Published) -> pd.DataFrame:
     """Each finding's grade and size."""
     rows = [
         (
-            rule.title,
+            f"{number}. {rule.title}",
             rule.figures["evidence"],
             risk_text(rule.figures),
             "none left" if has_no_excess(rule.figures) else about(rule.figures["excess_cases"]),
         )
-        for rule in run.rules
+        for number, rule in enumerate(run.rules, 1)
     ]
     assert run.findings is not None
     risk = f"{risk_name(run.findings).capitalize()} (95%)"
@@ -50,26 +41,8 @@ def leaders(run: Published) -> pd.DataFrame:
         if name in figures and figures[name].notna().any()
     }
     test, heading = ("p_value", "p") if settings.method == "paper" else ("p_adjusted", "Adjusted p")
-    columns[heading] = list(figures[test].map(_at_most if run.patterns is None else figure))
+    columns[heading] = list(figures[test].map(at_most if run.patterns is None else figure))
     return pd.DataFrame(columns)
-
-
-def tests(finding: ShownRule, alpha: float) -> pd.DataFrame:
-    """Each question that was put to a finding, with its answer."""
-    p_values, asked = finding.figures, list(_QUESTIONS)[:4]
-    if p_values["p_background"] <= alpha and not np.isnan(p_values["p_without_top_place"]):
-        asked.append("p_without_top_place")
-    if not np.isnan(p_values["p_synergy"]):
-        asked.append("p_synergy")
-    rows = [
-        (
-            _QUESTIONS[name],
-            "not tested" if np.isnan(p := p_values[name]) else "yes" if p <= alpha else "not shown",
-            _at_most(p),
-        )
-        for name in asked
-    ]
-    return pd.DataFrame(rows, columns=["Question", "Answer", "p"])
 
 
 def covariates(ratios: pd.DataFrame) -> pd.DataFrame:
@@ -100,5 +73,6 @@ def about(cases: float) -> str:
     return f"about {cases:,.0f}" if cases >= SMALLEST_SHOWN else f"under {SMALLEST_SHOWN}"
 
 
-def _at_most(p: float) -> str:
+def at_most(p: float) -> str:
+    """A p-value that was rounded up."""
     return "–" if np.isnan(p) else f"≤ {p:g}" if p < 1 else "> 0.2"

@@ -7,15 +7,23 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from geocoloc.export.figures import risk_text
+from geocoloc.core.units import distance_text
+from geocoloc.errors import listing, plural
+from geocoloc.export.figures import figure, has_no_excess, risk_text
+from geocoloc.results.doubt import percent
 from geocoloc.results.published import AT_FULL_EXPOSURE
+
+_HELPERS = [distance_text, figure, has_no_excess, listing, percent, plural, risk_text]
 
 
 @cache
 def templates(package: str) -> jinja2.Environment:
-    """The templates that lie in a package. Whatever they are given is escaped."""
+    """The templates that lie in a package, or in this one. Whatever they are given is escaped."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(package, "."),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(each, ".") for each in (package, __package__)]
+        ),
+        extensions=["jinja2.ext.do"],
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -23,14 +31,9 @@ def templates(package: str) -> jinja2.Environment:
     )
     environment.filters["code"] = _with_code
     environment.tests["blank"] = pd.isna
-    environment.globals |= {"risk_text": risk_text, "full": AT_FULL_EXPOSURE}
+    environment.globals |= {helper.__name__: helper for helper in _HELPERS}
+    environment.globals["full"] = AT_FULL_EXPOSURE
     return environment
-
-
-def sentence(name: str, *facts: object) -> str:
-    """One of the macros of sentences.html, as plain text."""
-    module = templates("geocoloc.export").get_template("sentences.html").module
-    return Markup(getattr(module, name)(*facts)).striptags()
 
 
 def _with_code(text: str) -> Markup:

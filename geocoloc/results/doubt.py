@@ -37,7 +37,8 @@ class Doubt(NamedTuple):
         """
         odds = ", ".join(self._odds(name) for name in self.candidates)
         if not self.certain:
-            return f"The data cannot say which feature: {odds}."
+            others = ", or another" * (len(self.candidates) == 1)
+            return f"The data cannot say which feature: {odds}{others}."
         return (
             f"The data points to {joined(self.certain)}, but cannot say whether another feature "
             f"acts with it, or which: {odds}."

@@ -23,6 +23,7 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import joined
 from geocoloc.results.doubt import Doubt
+from geocoloc.results.gazetteer import PlaceName
 from geocoloc.results.reach import Reach
 from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import RiskScale, steps_above_one
@@ -30,7 +31,7 @@ from geocoloc.results.risk_classes import RiskScale, steps_above_one
 NO_CLASS = -1
 TYPICAL = ["typical_risk", "typical_risk_low", "typical_risk_high"]
 AT_FULL_EXPOSURE = ["relative_risk", "risk_low", "risk_high"]
-_RELIEFS_KEPT = 6
+_RELIEFS_KEPT, _PLACES_NAMED = 6, 3
 
 
 @dataclass(frozen=True)
@@ -193,6 +194,7 @@ class Published:
     notes: list[str]
     # The design.
     null: str
+    has_controls: bool  # Then risks are odds ratios.
     tested: int
     combinations: int
     case_radius: float | None
@@ -206,6 +208,12 @@ class Published:
 
     def shown(self, row: int, /) -> ShownRule:
         return self.rules[row]
+
+    def places_of(self, rule: ShownRule) -> list[PlaceName]:
+        """The names of a finding's strongest places, which are its map's first panels."""
+        if self.atlas.names is None or self.atlas.risk_of(rule.outcome) is None:
+            return []
+        return self.atlas.reach(rule.features, rule.shape, rule.outcome).strongest(_PLACES_NAMED)
 
 
 def leading_risk(figures: Mapping[str, Any] | pd.DataFrame) -> list[str]:

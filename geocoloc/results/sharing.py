@@ -50,6 +50,7 @@ def publish(run: RunRecord, most: int = 0) -> Published:
         patterns=None if of_cases else _pattern_details(run, rows),
         notes=[text for text in run.notes if not of_cases or text in public_notes],
         null=facts["null"],
+        has_controls=null == "controls",
         tested=facts["candidates"],
         combinations=facts["combinations"],
         case_radius=facts.get("case_buffer", {}).get("radius"),

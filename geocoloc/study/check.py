@@ -14,7 +14,7 @@ from geocoloc.core.units import distance_text
 from geocoloc.engine.runner import thread_count
 from geocoloc.engine.simulation import MEMORY_FOR_VALUES, Engine
 from geocoloc.errors import plural
-from geocoloc.export.summary import cases_text, notes_text, printable
+from geocoloc.export.summary import notes_text, printable, words
 from geocoloc.exposure.instances import combine, users_columns
 from geocoloc.exposure.stacks import HEIGHT, LOSS, stack_table
 from geocoloc.inference.design import Design, Inputs, design_study
@@ -77,7 +77,7 @@ def check_study(
         "Sources": (
             f"{plural(facts['buffers'], 'buffer')} of {plural(len(design.features), 'feature')}"
         ),
-        "Cases": cases_text(facts),
+        "Cases": words("cases", facts["cases"]),
         "Wind": plural(len(assembly.wind.stations), "station") if assembly.wind else "none",
         "Null": facts["null"],
         "Grid": (

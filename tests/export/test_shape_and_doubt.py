@@ -58,7 +58,7 @@ def test_an_open_finding_is_never_called_by_one_feature(open_plume, saved):
     assert pd.Series(texts).str.extract(perhaps)[0].notna().all()
     for text in texts:
         assert f"{finding['antecedent']} → " not in text.replace(" or ", "|").split("|")[0]
-    assert text_of(saved).index(OPEN) < text_of(saved).index("the relative risk is")
+    assert text_of(saved).index(OPEN) < text_of(saved).index("the risk is")
     assert "cannot say which feature" in result.explore(finding["antecedent"])._repr_html_()
 
 
