@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocoloc.core.arrays import Floats
+from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.settings import Settings
 from geocoloc.errors import InputError, listing, require_choice
@@ -96,8 +96,7 @@ class Atlas:
         cases, steps = np.zeros((2, len(xy)))
         if self.zones is not None:
             zones = self.zones[self.zones["outcome"] == outcome]
-            tree = shapely.STRtree(shapely.points(xy))
-            zone, point = tree.query(geometry_of(zones), predicate="intersects")
+            zone, point = _points_in(geometry_of(zones), xy)
             cases[point] = (zones["cases"] / zones.area).to_numpy()[zone] * spacing**2
             if self.risk_of(outcome) is not None:
                 steps[point] = steps_above_one(zones["risk_class"])[zone]
@@ -109,6 +108,23 @@ class Atlas:
             return None
         zones = self.zones[self.zones["outcome"] == outcome]
         return zones if (zones["risk_class"] != NO_CLASS).any() else None
+
+
+def _points_in(polygons: Geometries, xy: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a polygon and a point in it. Millions of points are too slow to make a tree of."""
+    order, boxes = np.argsort(xy[:, 0], kind="stable"), shapely.bounds(polygons)
+    x, y = np.ascontiguousarray(xy[order].T)
+    starts, ends = np.searchsorted(x, boxes[:, 0]), np.searchsorted(x, boxes[:, 2], "right")
+    pairs = [np.zeros((2, 0), int)]
+    for n in np.flatnonzero(ends > starts):
+        strip = y[starts[n] : ends[n]]
+        near = starts[n] + np.flatnonzero((strip >= boxes[n, 1]) & (strip <= boxes[n, 3]))
+        if len(near):
+            shapely.prepare(polygons[n])
+            inside = order[near[shapely.intersects_xy(polygons[n], x[near], y[near])]]
+            pairs.append(np.array([np.full(len(inside), n), inside]))
+    polygon, point = np.hstack(pairs)
+    return polygon, point
 
 
 def _keep(kept: dict[Any, Any], key: object, value: object) -> None:

@@ -14,6 +14,7 @@ from geocoloc.results.zone_exposure import ZoneExposure
 
 _HARDLY_ANY = 2.0  # Cases, if they were even within their zones.
 _MOST_COMPARED, _MOST_PLUMES_COMPARED = 40, 8
+_ROW = 2**31  # Makes one number of a point's column and row.
 _SAME = 1e-6
 _SAME_PLUME = 0.1  # Of the peak. Plumes have no edge, so they differ a little everywhere.
 
@@ -45,7 +46,7 @@ def twins_of(run: RunRecord, row: int) -> list[int]:
         rule = atlas.exposure(features, BUFFERS if by_zone is None else by_zone.shape(features))
         theirs = _by_point(Relief(rule, own.spacing, *rule.on_grid(own.spacing)))
         gap = exposure.sub(theirs, fill_value=0).abs()
-        xy = np.array(gap.index[gap > same].tolist(), float).reshape(-1, 2) * own.spacing
+        xy = (np.column_stack(np.divmod(gap.index[gap > same], _ROW)) - _ROW // 2) * own.spacing
         if atlas.on_grid(outcome, xy, own.spacing)[0].sum() < _HARDLY_ANY:
             twins.append(other)
             differ |= len(xy) > 0
@@ -53,7 +54,7 @@ def twins_of(run: RunRecord, row: int) -> list[int]:
 
 
 def _by_point(relief: Relief) -> pd.Series:
-    return pd.Series(relief.values, pd.MultiIndex.from_arrays(relief.indices.T))
+    return pd.Series(relief.values, (relief.indices + _ROW // 2) @ [_ROW, 1])
 
 
 def _like_buffers(own: pd.Series, rivals: pd.DataFrame) -> pd.Index:
