@@ -51,7 +51,7 @@ def pictures_of(run: Published, drawing: Drawing) -> Iterator[Picture]:
     tall, short = canvas.MAP_SIZE[1], canvas.CHART_SIZE[1]
     if run.findings is not None and (sized := run.findings["relative_risk"].count()):
         labelled = run.findings.assign(antecedent=[rule.label for rule in run.rules])
-        forest = partial(report_charts.forest, labelled, len(atlas.outcomes))
+        forest = partial(report_charts.forest, labelled, len(atlas.outcomes), run.has_controls)
         yield Picture("findings", "findings", in_rows(sized, forest))
     for number, outcome in enumerate(atlas.outcomes, 1):
         if atlas.risk_of(outcome) is not None:

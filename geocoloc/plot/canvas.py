@@ -114,6 +114,15 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
     return textwrap.fill(text, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
 
 
+def text_width(text: str, size: float) -> float:
+    """In inches, with a little to spare."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(text, font, False)[0] / 69)
+
+
 def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
     """Set a title, and a quieter line under it."""
     subtitle = wrapped(subtitle, 44 if is_narrow(ax) else 85, 8)

@@ -32,7 +32,7 @@ def view_of(bounds: Floats, margin: float = 0.05, *, wide: bool = False) -> View
     boxes = np.reshape(bounds, (-1, 4))
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     longest = (high - low).max() or 1.0
-    half = np.maximum(high - low, 0.72 * longest) / 2 + margin * longest
+    half = np.maximum(high - low, (0.5 if wide else 0.72) * longest) / 2 + margin * longest
     if wide:
         half[0] = max(half[0], 1.1 * half[1])
     (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
@@ -43,6 +43,12 @@ def in_view(geometry: Geometries, view: View) -> Any:
     """Which geometries' boxes touch the view."""
     bounds = shapely.bounds(geometry)
     return ((bounds[:, :2] <= view[2:]) & (bounds[:, 2:] >= view[:2])).all(axis=1)
+
+
+def clipped(ground: shapely.Geometry, view: View) -> Geometries:
+    """The parts of a many-part geometry that a view can show."""
+    parts = shapely.get_parts(ground)
+    return generalised(parts[in_view(parts, view)], view)
 
 
 def generalised(geometry: Geometries, view: View) -> Geometries:
@@ -254,7 +260,7 @@ def draw_sources(
         ax, geometry[~is_point], facecolor="none", edgecolor=colour, linewidth=0.8, zorder=5
     )
     xy = shapely.get_coordinates(geometry[is_point])
-    edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": 0.4}
+    edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": min(size / 12, 0.4)}
     ax.plot(*xy.T, marker, color=colour, markersize=size, zorder=6, **edge)
     return (
         mark(marker, colour, size + 1, **edge)

@@ -12,8 +12,8 @@ from geocoloc.core.arrays import Floats
 from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
-from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
-from geocoloc.plot.rule_maps import RuleLayers, what_is_drawn
+from geocoloc.plot.risk_maps import Overlays, draw_bearings, draw_ground, draw_risk, risk_key
+from geocoloc.plot.rule_maps import RuleLayers, grade_of, what_is_drawn
 from geocoloc.plot.study_maps import whole_view
 from geocoloc.results.gazetteer import Leaders, PlaceName
 from geocoloc.results.published import Mappable, ShownRule, leading_risk
@@ -42,7 +42,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
     title = canvas.wrapped(shown.title, int(width * 8.2))
-    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 14.5), 10)
+    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 15.3), 10)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
     bottom = top + (len(boxes) // columns + 1) * (side + caption + _GAP)
@@ -71,10 +71,10 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
             labels.draw_ranked(ax, named, view, size=6.5)
         cartography.frame(ax, view)
         cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
-    _draw_overview(overview, layers, views)
+    entries |= {entry[1]: entry for entry in _draw_overview(overview, layers, views)}
     _caption(overview, "The whole study", [], rows, side)
 
-    key_width = width - 2 * MARGIN if narrow else 2.3
+    key_width = width - 2 * MARGIN if narrow else 2.45
     if layers.zones is not None:
         risk_key(axes_at(MARGIN, bottom + 0.02, key_width, 0.1), atlas.risk_scale, overlays)
     left, down = (MARGIN, bottom + 0.52) if narrow else (key_width + 0.25, bottom - 0.04)
@@ -100,7 +100,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
 def _subtitle(finding: ShownRule, panels: int) -> str:
     drawn, names = what_is_drawn(finding), leading_risk(finding.figures)
     doubt = [drawn.pop(0)] if finding.doubt else []
-    parts = [f"Evidence: {finding.figures['evidence']}.", *doubt]
+    parts = [grade_of(finding), *doubt]
     risk, low, high = (finding.figures[name] for name in names)
     if not np.isnan(risk):
         upper = f"{high:g}" if np.isfinite(high) else "no limit"
@@ -125,20 +125,24 @@ def _lines(name: PlaceName, bounds: Floats, crs: CRS | None) -> list[Leaders]:
 
 def _caption(ax: Axes, start: str, lines: list[Leaders], rows: int, inches: float) -> None:
     """A panel's heading, and a quieter line under it."""
-    first, second = (
-        each.text(inches * (wide if "".join(each.names).isupper() else narrow) - len(lead))
-        for each, lead, wide, narrow in zip(
-            [*lines, _UNNAMED, _UNNAMED], (start, ""), (13, 16), (15.5, 18.5), strict=False
-        )
-    )
+    heading, under, *_ = *lines, _UNNAMED, _UNNAMED
+    first, second = _fitting(start, heading, SMALL, inches), _fitting("", under, 7, inches)
     style: dict[str, Any] = {"color": INK, "parse_math": False}
     pad = 3.5 + 72 * _SECOND_LINE * (rows - 1)
-    ax.set_title(start + first, loc="left", fontsize=SMALL, pad=pad, y=1, **style)
+    ax.set_title(first, loc="left", fontsize=SMALL, pad=pad, y=1, **style)
     if second:
         ax.annotate(second, (0, 1), (0, 3.5), "axes fraction", "offset points", size=7, **style)
 
 
-def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
+def _fitting(start: str, names: Leaders, size: float, inches: float) -> str:
+    """As much of the names as fits on a line."""
+    text = start + names.text()
+    while len(text) > 20 and (share := inches / canvas.text_width(text, size)) < 1:
+        text = start + names.text(min(len(text) * share, len(text) - 1) - len(start))
+    return text
+
+
+def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> list[Entry]:
     from matplotlib.patheffects import withStroke
 
     atlas = layers.atlas
@@ -151,6 +155,7 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
     draw_ground(ax, atlas, view, layers.overlays)
     if layers.zones is not None:
         draw_risk(ax, layers.zones, view, layers.overlays)
+    entries = draw_bearings(ax, atlas, layers.overlays)
     frames = shapely.box(*np.array(views).T)
     cartography.draw_shapes(ax, frames, facecolor="none", edgecolor=INK, linewidth=0.8, zorder=5)
     taken = [np.full(2, np.inf)]
@@ -175,3 +180,4 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> None:
     cartography.frame(ax, view)
     cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
     cartography.north_arrow(ax, view, atlas.sources.crs, (0.93, 0.91))
+    return entries

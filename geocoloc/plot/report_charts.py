@@ -25,7 +25,7 @@ def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]
     return width, 1.4 + 0.45 * min(rows, _MOST_ROWS)
 
 
-def forest(findings: pd.DataFrame, outcomes: int, ax: Axes | None) -> Axes:
+def forest(findings: pd.DataFrame, outcomes: int, odds: bool, ax: Axes | None) -> Axes:
     """Each finding's risk and interval, marked by its grade. `antecedent` holds its label."""
     findings = findings.dropna(subset="relative_risk")
     if findings.empty:
@@ -72,7 +72,7 @@ def forest(findings: pd.DataFrame, outcomes: int, ax: Axes | None) -> Axes:
         else "With its 95% interval.",
     )
     where = "where the excess cases live" if columns == TYPICAL else "at full exposure"
-    canvas.tidy_chart(ax, f"Relative risk {where}")
+    canvas.tidy_chart(ax, f"{'Odds ratio' if odds else 'Relative risk'} {where}")
     return ax
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +15,7 @@ from geocoloc.plot import canvas, cartography, labels
 from geocoloc.plot.basemap import Basemap, draw_basemap
 from geocoloc.plot.canvas import GREY, INK, MAP_SIZE, PALE, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
-from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results import gazetteer
 from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import Atlas, Mappable, outcome_among
@@ -54,6 +54,7 @@ def risk_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | 
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(zones.total_bounds, 0.02, wide=True)
     draw_ground(ax, atlas, view, overlays)
     entries = draw_risk(ax, zones, view, overlays)
+    entries += draw_bearings(ax, atlas, overlays)
     if atlas.names is not None:
         _name_the_highest(ax, run, zones, view)
     risk_key(cartography.key_axes(ax), atlas.risk_scale, overlays)
@@ -61,7 +62,7 @@ def risk_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | 
     canvas.entitle(
         ax,
         f"Risk of {outcome}",
-        f"With no source in the model. Each zone holds {SMALLEST_SHOWN} cases or more.",
+        f"The sources play no part in it. Each zone holds {SMALLEST_SHOWN} cases or more.",
     )
     cartography.finish(ax, view, atlas.sources.crs)
     return ax
@@ -98,6 +99,17 @@ def draw_risk(ax: Axes, zones: gpd.GeoDataFrame, view: View, overlays: Overlays)
         (canvas.swatch(facecolor=sample, linewidth=0), "95% interval leaves out 1"),
         (canvas.swatch(**veil | {"facecolor": sample}), "95% interval holds 1"),
     ]
+
+
+def draw_bearings(ax: Axes, atlas: Atlas, overlays: Overlays) -> list[Entry]:
+    """With no land to go by, zones are bare boxes. The sources then show where things are."""
+    if atlas.backdrop is not None or overlays.basemap is not None:
+        return []
+    spots = np.unique(middles(atlas.sources) @ [1, 1j])
+    size = float(np.clip(60 / np.sqrt(len(spots)), 0.7, 3))
+    style: dict[str, Any] = {"markeredgewidth": 0, "alpha": 0.45}
+    ax.plot(spots.real, spots.imag, "o", color=INK, ms=size, zorder=1.6, rasterized=True, **style)
+    return [(canvas.mark("o", INK, 3, **style), "any source")]
 
 
 def risk_key(key: Axes, scale: RiskScale, overlays: Overlays) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.study_maps import draw_cases, whole_view
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results.published import Atlas, Mappable, ShownRule, exposure_text
+from geocoloc.results.reach import MAIN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,12 @@ _OVER_RISK = ["#009e73", "#b8860b", "#7f7f7f", "#cc79a7"]
 _WIDEST_VIEW_IN_RADII = 14
 _ZONE = "#3b1f5c"
 _MOST_NAMED = 4
+_CROWDED = 60  # Sources in a view, from which their marks shrink.
+_GRADES = {
+    "features": "Tied to these features (the highest grade).",
+    "places": "Tied to where the sources are (the middle grade).",
+    "excess": "Not shown to be tied to these sources (the lowest grade).",
+}
 _CONTOUR_WIDTHS = [0.6, 1.1, 1.9]
 
 
@@ -76,10 +83,10 @@ class RuleLayers:
         return bounds
 
     def labels_in(self, bounds: Floats | View) -> pd.DataFrame:
-        """The main sources in these bounds, or the main areas if sources have no names."""
+        """The main sources in these bounds, or failing those the main areas."""
         areas, sources = self.reach.names_in(bounds)
         named = sources if len(sources) else areas
-        return named[named["share"] > named["share"].max() / 8][:_MOST_NAMED]
+        return named[named["share"] >= MAIN][:_MOST_NAMED]
 
     def draw(self, ax: Axes, view: View, *, small: bool = False) -> tuple[list[Entry], object]:
         """Draw a view. Returns the legend, and the image of exposure if it has one."""
@@ -127,14 +134,14 @@ class RuleLayers:
         colours, geometry = COLOURS if self.zones is None else _OVER_RISK, geometry_of(self.sources)
         for n, name in enumerate(self.features):
             rows = (self.sources["feature"] == name).to_numpy() & in_view(geometry, view)
-            size = scale * (7.5 - 2 * n)
+            size = _mark_size(n, scale, rows.sum())
             symbol = cartography.draw_sources(ax, geometry[rows], colours[n], _MARKERS[n], size)
             entries.append((symbol, f"source of {name}"))
         for width, (level, ground) in zip(
             _CONTOUR_WIDTHS, self.relief.contours.items(), strict=False
         ):
             style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": scale * width}
-            draw_shapes(ax, ground, zorder=3, **style)
+            _draw_line(ax, cartography.clipped(ground, view), 3, style)
             entries.append((canvas.swatch(**style), f"{self.rule.shape.name} over {level:g}"))
         return entries
 
@@ -156,22 +163,40 @@ class RuleLayers:
                 "linewidth": scale * (1.5 if len(self.features) == 1 else 1.0),
                 "linestyle": _DASHES[n % len(_DASHES)],
             }
-            draw_shapes(ax, union := shapely.union_all(self.outlines[rows]), zorder=3, **style)
+            _draw_line(ax, union := shapely.union_all(self.outlines[rows]), 3, style)
             zone = zone.intersection(union)
-            marker, size = _MARKERS[n % len(_MARKERS)], scale * max(7.5 - 2 * n, 3)
+            marker, size = _MARKERS[n % len(_MARKERS)], _mark_size(n, scale, rows.sum())
             symbol = cartography.draw_sources(
                 ax, geometry_of(self.sources)[rows], colour, marker, size
             )
             entries.append(((canvas.swatch(**style), symbol), name))
         if len(entries) > 1:
             style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": 2.2 * scale}
-            draw_shapes(ax, zone, zorder=3.2, **style)
+            _draw_line(ax, zone, 3.2, style)
             entries.append((canvas.swatch(**style), "where all overlap"))
         return entries
 
 
+def _mark_size(feature: int, scale: float, sources: int) -> float:
+    """Later features' marks are smaller, so that a site with several shows them all."""
+    crowding = np.clip(np.sqrt(_CROWDED / max(sources, 1)), 0.4, 1)
+    return float(scale * max(7.5 - 2 * feature, 3) * crowding)
+
+
+def _draw_line(ax: Axes, ground: shapely.Geometry, zorder: float, style: dict[str, Any]) -> None:
+    """An outline on a pale casing, without which it is lost on the darkest classes."""
+    casing = {"edgecolor": canvas.tint("white", 0.6), "linewidth": style["linewidth"] + 0.9}
+    draw_shapes(ax, ground, zorder=2.9, facecolor="none", **casing)
+    draw_shapes(ax, ground, zorder=zorder, **style)
+
+
 def _pixels(view: View, across: int) -> list[Floats]:
     return [np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1)]
+
+
+def grade_of(finding: ShownRule) -> str:
+    """Its grade in words, since a figure is passed on without the report."""
+    return _GRADES[finding.figures["evidence"]]
 
 
 def what_is_drawn(shown: ShownRule) -> list[str]:
@@ -206,10 +231,8 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
 
 
 def _standing(atlas: Atlas, shown: ShownRule) -> str:
-    if shown.is_finding and (drawn := what_is_drawn(shown)):
-        return " ".join([f"Evidence: {shown.figures['evidence']}.", *drawn])
-    if shown.is_finding and not shown.significant:
-        return f"Evidence: {shown.figures['evidence']}."
+    if shown.is_finding:
+        return " ".join([grade_of(shown), *what_is_drawn(shown)])
     standing = "Significant" if shown.significant else "Not significant"
     if atlas.settings.method == "paper":
         return f"{standing} without correction."

@@ -13,7 +13,7 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geocoloc.core.arrays import Bools, Floats
+from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.grid.rule_exposure import Quadrature
 from geocoloc.grid.transactions import probabilities_at
 from geocoloc.results import gazetteer
@@ -24,6 +24,7 @@ Bounds = Floats | tuple[float, float, float, float]
 
 _MOST_POINTS_NAMED = 4000
 _LEAST_OF_THE_STRONGEST = 0.2
+MAIN = 0.15  # Of a place. One source among a city's hundreds must not stand for it.
 
 
 class Reach:
@@ -37,6 +38,7 @@ class Reach:
         on_grid: Callable[[Floats, float], tuple[Floats, Floats]],
     ) -> None:
         self.relief, self.sources, self._names = relief, sources, names
+        self._named: dict[tuple[float, ...], tuple[pd.DataFrame, pd.DataFrame]] = {}
         self.xy, self.exposure = relief.xy, relief.values
         if relief.rule.shape.name != "buffer":  # A plume's places end at its lowest contour.
             inside = self.exposure >= relief.levels[0]
@@ -76,18 +78,22 @@ class Reach:
         return PlaceName(*map(Leaders.among, self.names_in(bounds)))
 
     def names_in(self, bounds: Bounds) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The areas and the sources, ranked by the exposure that meets cases and raised risk."""
-        points = np.flatnonzero(self.inside(bounds))
+        """The areas and main sources, ranked by the exposure that meets cases and raised risk."""
+        if (key := tuple(bounds)) not in self._named:
+            self._named[key] = self._names_at(np.flatnonzero(self.inside(bounds)))
+        return self._named[key]
+
+    def _names_at(self, points: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
         if self._names is None or not len(points):
             nothing = pd.DataFrame(columns=["share", "x", "y"], dtype=float)
             return nothing, nothing
         points = points[:: len(points) // _MOST_POINTS_NAMED + 1]
         xy, weight = self.xy[points], (self.exposure[points] * self.concern[points])
         credit = self._by_source(xy, self.concern[points], weight)
-        return (
-            gazetteer.areas_at(self._names, xy, weight),
-            gazetteer.sources_by_credit(self._names, self.sources, credit, xy[weight.argmax()]),
+        sources = gazetteer.sources_by_credit(
+            self._names, self.sources, credit, xy[weight.argmax()]
         )
+        return gazetteer.areas_at(self._names, xy, weight), sources[sources["share"] >= MAIN]
 
     def _by_source(self, xy: Floats, concern: Floats, weight: Floats) -> Floats:
         """What each source gives these points. The nearest is often not the main one."""
