@@ -62,7 +62,8 @@ class Result(ResultPictures):
         """
         drawing = Drawing(whole_number("maps", maps, 0), self._overlays(show_cases, basemap))
         run = with_zone_effects(self._named(names), self._models)
-        return working_folder.save(replace(run, areas=self._areas), folder, drawing)
+        run = replace(run, areas=self._areas, surfaces=self._surfaces_to_save)
+        return working_folder.save(run, folder, drawing)
 
     def share(
         self,

@@ -1,10 +1,12 @@
 """The maps, charts and pages of a `Result`."""
 
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geocoloc.api.result_tables import ResultTables
+from geocoloc.core.units import Distance
 from geocoloc.errors import InputError
 from geocoloc.explorer.page import Explorer
 from geocoloc.plot import (
@@ -16,11 +18,13 @@ from geocoloc.plot import (
     risk_maps,
     rule_maps,
     study_maps,
+    surface_map,
 )
 from geocoloc.plot.basemap import Basemap
 from geocoloc.results.place_names import Names
 from geocoloc.results.published import exposure_text
 from geocoloc.results.record import Rule
+from geocoloc.results.risk_surface import RiskSurface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,6 +76,41 @@ class ResultPictures(ResultTables):
             `ax`, or those of a new figure.
         """
         return risk_maps.risk_map(self._named(names), outcome, self._overlays(False, basemap), ax)
+
+    def risk_surface(
+        self, *, outcome: str | None = None, bandwidth: Distance | None = None
+    ) -> RiskSurface:
+        """For point cases, their kernel density over that of the controls, or of the null's cases.
+
+        It is as confidential as the cases. `bandwidth` is the kernel's standard deviation, by
+        default Terrell's oversmoothing one, as in R's sparr.
+
+        Returns
+        -------
+        RiskSurface
+            Arrays of `risk`, `p_higher` and `p_lower` within `bounds`, the `bandwidth`, and the
+            `p_value` of the test that risk varies at all.
+        """
+        return deepcopy(self._surface(outcome, bandwidth))
+
+    def plot_risk_surface(
+        self,
+        *,
+        outcome: str | None = None,
+        bandwidth: Distance | None = None,
+        basemap: Basemap | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Map `risk_surface`, with the contours inside which it differs from 1. It is confidential.
+
+        Returns
+        -------
+        Axes
+            `ax`, or those of a new figure.
+        """
+        overlays, surface = self._overlays(False, basemap), self._surface(outcome, bandwidth)
+        name = str(self._run.outcome_named(outcome))
+        return surface_map.surface_map(surface, name, self._run.atlas, overlays, ax)
 
     def plot_places(
         self,

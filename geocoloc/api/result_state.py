@@ -1,5 +1,6 @@
 """What a `Result` holds, and the steps that its methods share."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geocoloc.api.effects import Effects
+from geocoloc.core.units import Distance
 from geocoloc.errors import InputError
 from geocoloc.evidence.models import Models
 from geocoloc.inference.design import Design
@@ -16,6 +18,7 @@ from geocoloc.plot.basemap import Basemap, tile_source
 from geocoloc.results.place_names import Names, with_names
 from geocoloc.results.record import Rule, RunRecord
 from geocoloc.results.risk import risk_layer
+from geocoloc.results.risk_surface import RiskSurface, risk_surface
 
 
 class ResultState:
@@ -58,6 +61,28 @@ class ResultState:
     def _areas(self) -> gpd.GeoDataFrame | None:
         cases = None if self._design is None else self._design.engine.cases
         return self._run.areas if cases is None else area_figures(cases.null)
+
+    def _surface(self, outcome: str | None, bandwidth: Distance | None) -> RiskSurface:
+        run = self._run
+        if not run.settings.counts_cases:
+            raise InputError("Risk is mapped for rules under method = 'calibrated' only.")
+        outcome = str(run.outcome_named(outcome))
+        if bandwidth is None and outcome in run.surfaces:
+            return run.surfaces[outcome]
+        cases = self._with_cases().engine.cases
+        assert cases is not None
+        number = cases.null.cases.outcomes.index(outcome)
+        return risk_surface(cases.null, number, run.backdrop, bandwidth, run.settings.seed)
+
+    @cached_property
+    def _surfaces_to_save(self) -> dict[str, RiskSurface]:
+        """With controls, that of each outcome which can have one."""
+        surfaces = dict(self._run.surfaces)
+        if self._run.facts.get("null_kind") == "controls":
+            for outcome in self._run.facts["cases"]:
+                with suppress(InputError):
+                    surfaces[outcome] = self._surface(outcome, None)
+        return surfaces
 
     def _with_cases(self) -> Design:
         if self._design is None:

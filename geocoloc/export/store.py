@@ -21,6 +21,7 @@ from geocoloc.export import folders
 from geocoloc.reading.files import PathLike, refuse_remote
 from geocoloc.results.evidence_tables import Evidence, no_evidence
 from geocoloc.results.record import RunRecord
+from geocoloc.results.risk_surface import RiskSurface
 from geocoloc.version import __version__
 
 FORMAT_VERSION = 3
@@ -73,6 +74,8 @@ def write(run: RunRecord, folder: Path, *, show_cases: bool) -> None:
     if run.remaining is not None:
         arrays["remaining"] = run.remaining
     np.savez(data / "arrays.npz", **arrays)
+    for number, surface in enumerate(run.surfaces.values()):
+        np.savez_compressed(data / f"surface-{number}.npz", **asdict(surface))
     record = {
         "format_version": FORMAT_VERSION,
         "seed": run.settings.seed,
@@ -84,6 +87,7 @@ def write(run: RunRecord, folder: Path, *, show_cases: bool) -> None:
         "features": run.features,
         "layers": layers,
         "tables": list(tables),
+        "surfaces": list(run.surfaces),
         "show_cases": show_cases,
         "versions": run.versions or _versions(),
     }
@@ -106,6 +110,11 @@ def _of_buffers_alone(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame
         table = tables[name].assign(exposure_shape="buffer").reindex(columns=like.columns)
         tables = tables | {name: table.astype(like.dtypes)}
     return empty | tables
+
+
+def _surface(file: Path) -> RiskSurface:
+    with np.load(file, allow_pickle=False) as arrays:
+        return RiskSurface(**{name: values[()] for name, values in arrays.items()})
 
 
 def read(path: PathLike) -> RunRecord:
@@ -154,6 +163,10 @@ def read(path: PathLike) -> RunRecord:
                 remaining=arrays.get("remaining"),
                 evidence=Evidence(**tables) if tables else None,
                 covariates=covariates,
+                surfaces={
+                    outcome: _surface(folder / "data" / f"surface-{number}.npz")
+                    for number, outcome in enumerate(record.get("surfaces", []))
+                },
                 **{
                     name: record[name]
                     for name in ("features", "facts", "notes", "study", "versions")

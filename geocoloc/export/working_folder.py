@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from geocoloc.export import folders, layers, leftovers, rasters, report, store
+from geocoloc.export import folders, layers, leftovers, rasters, report, store, surface_files
 from geocoloc.export.pictures import Drawing
 from geocoloc.reading.files import PathLike
 from geocoloc.results import evidence_tables
@@ -60,6 +60,9 @@ def save(run: RunRecord, folder: PathLike, drawing: Drawing) -> Path:
             partial(layers.write_geopackage, run, leading, cases, new / "result.gpkg"),
         )
         draft.attempt("the rasters", partial(_write_rasters, run, leading, new / "rasters"))
+        if run.surfaces:
+            write_surfaces = partial(surface_files.write, run, new / "surfaces", drawing)
+            draft.attempt("the surfaces", write_surfaces)
         write_report = partial(report.write, run, new)
         if not (drawing.maps and draft.attempt("the maps", partial(write_report, drawing))):
             draft.attempt("the report", partial(write_report, drawing._replace(maps=0)))

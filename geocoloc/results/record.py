@@ -24,6 +24,7 @@ from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, outcome_among
 from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import RiskScale, differs_from_one
+from geocoloc.results.risk_surface import RiskSurface
 from geocoloc.results.rounding import to_fives
 from geocoloc.results.zone_exposure import ZoneExposure
 
@@ -53,6 +54,7 @@ class RunRecord:
     risk: gpd.GeoDataFrame | None = None  # See `risk_layer`. `Result` makes it when it is needed.
     names: gpd.GeoDataFrame | None = None  # Of places. See place_names.py.
     areas: gpd.GeoDataFrame | None = None  # See `area_figures`. It is made when it is needed.
+    surfaces: dict[str, RiskSurface] = field(default_factory=dict)  # By outcome, once saved.
     versions: dict[str, str] | None = None  # Of the libraries that made a loaded result.
 
     @property
