@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that --help starts at once."""
 
+import atexit
+import gc
 import io
 import sys
 import tempfile
@@ -40,6 +42,18 @@ _basemap = click.option(
 )
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports and compiling make many objects that last, and it is slow to search them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 class _Commands(click.Group):
     """Shows a user's mistake as a message, and any note that the command has not shown."""
 
@@ -47,7 +61,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            with gathering(quiet=True) as notes:
+            with _seldom_collecting(), gathering(quiet=True) as notes:
                 super().invoke(ctx)
         except GeocolocError as error:
             raise click.ClickException(str(error)) from None
