@@ -13,11 +13,11 @@ from geocoloc.evidence.search import Choice, Search, of_outcome
 MOST_FINDINGS = 10
 
 
-def choose(attributor: Attributor, significant: Bools, eligible: Bools) -> list[Choice]:
+def choose(attributor: Attributor, in_excess: Bools, eligible: Bools) -> list[Choice]:
     """The separate effects, the strongest first. The tables are by outcome and rule.
 
     What stands out from the background may be any `eligible` rule. Failing that, there is just the
-    likeliest of the `significant` ones.
+    likeliest of those `in_excess`.
     """
     search, chosen, seen = attributor.search, list[Choice](), set[frozenset[Choice]]()
     try:
@@ -37,7 +37,7 @@ def choose(attributor: Attributor, significant: Bools, eligible: Bools) -> list[
             f"The search stopped at {MOST_FINDINGS} findings. So many suggest a missing covariate."
         )
     return sorted(chosen, key=lambda each: -search.score(each, [])) or _likeliest(
-        attributor, significant
+        attributor, in_excess
     )
 
 
@@ -75,11 +75,11 @@ def _needed(search: Search, choice: Choice, others: list[Choice]) -> bool:
     return not own or search.model([*own, choice]).log_risk(choice) > 0
 
 
-def _likeliest(attributor: Attributor, significant: Bools) -> list[Choice]:
+def _likeliest(attributor: Attributor, in_excess: Bools) -> list[Choice]:
     search = attributor.search
     choices = [
-        attributor.attribute(outcome, []).choice(significant[outcome])
+        attributor.attribute(outcome, []).choice(in_excess[outcome])
         for outcome in search.outcomes
-        if significant[outcome].any()
+        if in_excess[outcome].any()
     ]
     return sorted(filter(None, choices), key=lambda each: -search.score(each, []))[:1]

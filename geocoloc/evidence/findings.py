@@ -13,7 +13,7 @@ from geocoloc.evidence.choosing import choose
 from geocoloc.evidence.describing import Description, describe
 from geocoloc.evidence.grading import Tests, put_to_the_tests
 from geocoloc.evidence.models import Models
-from geocoloc.evidence.screening import worth_a_search
+from geocoloc.evidence.screening import in_wide_excess, worth_a_search
 from geocoloc.evidence.search import Choice, Search
 
 
@@ -38,7 +38,7 @@ def find(
     runner.engine.forget()
     try:
         attributor = Attributor(Search(runner, models), row >= 0)
-        findings = _earned(attributor, significant, supported)
+        findings = _earned(attributor, _in_excess(models, significant) & supported, supported)
         fitted = attributor.search.outcomes
     except NoFit as reason:
         if significant.any():
@@ -54,18 +54,28 @@ def find(
     ]
 
 
-def _earned(attributor: Attributor, significant: Bools, supported: Bools) -> list[Finding]:
-    """A rule that is not significant may be a finding only if it earns a grade.
+def _in_excess(models: Models, significant: Bools) -> Bools:
+    """Once some rule shows that an outcome has an excess, a wide shape may be what tells whose."""
+    return np.array(
+        [
+            own | in_wide_excess(models, outcome) if own.any() else own
+            for outcome, own in enumerate(significant)
+        ]
+    )
 
-    If one does not, the choice is made again, from the significant rules and those that did.
+
+def _earned(attributor: Attributor, in_excess: Bools, supported: Bools) -> list[Finding]:
+    """A rule that is not `in_excess` may be a finding only if it earns a grade.
+
+    If one does not, the choice is made again, from those that are and those that did.
     """
     search = attributor.search
     may_earn = search.engine.settings.placebos and search.family.wide_versions
-    eligible = supported if may_earn else significant
+    eligible = supported if may_earn else in_excess
     while True:
         with gathering(quiet=True) as notes:
-            findings = _weighed(attributor, choose(attributor, significant, eligible))
-        earned = significant.copy()
+            findings = _weighed(attributor, choose(attributor, in_excess, eligible))
+        earned = in_excess.copy()
         for choice, tests, _ in findings:
             earned[choice.outcome, choice.rule] |= tests is not None and tests.grade > 0
         if all(earned[choice.outcome, choice.rule] for choice, _, _ in findings):

@@ -206,6 +206,17 @@ def test_a_plume_that_no_buffer_shows_is_a_finding_only_with_a_grade():
     assert table["places"].item() > table["power"].item()
 
 
+def test_an_excess_goes_to_the_most_probable_rule_though_only_another_is_significant():
+    """Lead's buffers cover everyone, and tin is released at the largest of its sites."""
+    largest = RELEASES.query("metal == 'lead'").nlargest(1, "kg").assign(metal="tin")
+    sources = buffers(pd.concat([RELEASES.query("metal == 'lead'"), largest]), decay="none")
+    sources["radius"] = sources["radius"].where(sources["feature"] == "tin", 90_000)
+    cases, null = by_area(homes(RNG(0), 8000, lambda xy: 1 + 6 * dispersed(xy)))
+    result = mine(cases, null, sources, max_size=1, placebos=0)
+    assert result.rules.query("significant")["antecedent"].tolist() == ["tin"]
+    assert result.findings[["antecedent", "evidence"]].to_numpy().tolist() == [["lead", "excess"]]
+
+
 def test_a_pair_whose_plumes_meet_is_found_though_its_buffers_never_do(tmp_path):
     sites = np.stack(np.meshgrid(*[np.arange(6000, SIDE, 12_000)] * 2), axis=-1).reshape(-1, 2)
     east, north = np.eye(2) * [2000, 5000]
