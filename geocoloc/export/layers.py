@@ -3,7 +3,8 @@
 import shutil
 import sqlite3
 import warnings
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,6 +17,8 @@ from geocoloc.export.finding_layer import finding_layer, plume_layer, zone_of
 from geocoloc.export.store import storable
 from geocoloc.exposure.outlines import outlined
 from geocoloc.results.record import RunRecord
+
+_FLUSHING = "OGR_SQLITE_SYNCHRONOUS"
 
 
 def write_geopackage(
@@ -46,7 +49,7 @@ def write_geopackage(
         tables["attribution"] = chances.assign(finding=chances["finding"] + 1)
     tables |= {run.settings.find: run.listed, "layer_styles": styles.layer_styles(run, tables)}
     # Written aside, since pyogrio takes a "!" in a path for the end of an archive's name.
-    with TemporaryDirectory() as folder, warnings.catch_warnings():
+    with TemporaryDirectory() as folder, warnings.catch_warnings(), _unflushed():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # Planar data has none.
         aside = Path(folder, "result.gpkg")
         try:
@@ -63,6 +66,17 @@ def write_geopackage(
         ) as error:
             raise OSError(str(error)) from None
         shutil.move(aside, file)
+
+
+@contextmanager
+def _unflushed() -> Iterator[None]:
+    """SQLite would wait for the disk several times a layer, for a file that is only scratch."""
+    before = pyogrio.get_gdal_config_option(_FLUSHING)
+    pyogrio.set_gdal_config_options({_FLUSHING: "OFF"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_FLUSHING: before})
 
 
 def _distinct_headings(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
