@@ -77,6 +77,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="geocoloc")
 def main() -> None:
     """Find which combinations of things on a map sit near an outcome more than chance allows."""
+    atexit.register(gc.freeze)  # Or Python spends half a second on leaving, tracing the libraries.
 
 
 @main.command()
