@@ -122,6 +122,13 @@ def test_risk_is_that_of_the_chosen_outcome(visit, lens):
         assert len(drawn(page, "risk", "tip")[0]) == (lens._mapped.risk["outcome"] == outcome).sum()
 
 
+def test_places_are_listed_by_their_names(visit, sample):
+    first = visit(sample).locator("#places tbody td").first.inner_text()
+    leading = sample.contributors().groupby("feature")["facility"].first()
+    assert first.startswith("1. Town 4: ")
+    assert all(name in first for name in leading)
+
+
 def test_doubtful_risk_is_hatched(visit, lens):
     halves = [shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100)]
     risk = layer(halves, outcome=["flu"] * 2, risk=3.0, risk_low=[2, 0.9], risk_high=9, expected=5)
