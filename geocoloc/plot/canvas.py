@@ -123,6 +123,17 @@ def text_width(text: str, size: float) -> float:
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0] / 69)
 
 
+def folded(text: str, size: float, inches: float, lines: int) -> str:
+    """Text folded to a width on the page, which capitals fill sooner."""
+    letters = int(inches * 135 / size)
+    while letters > 10:
+        rows = wrapped(text, letters, lines).splitlines()
+        if max(text_width(row, size) for row in rows) <= inches:
+            break
+        letters -= 4
+    return wrapped(text, letters, lines)
+
+
 def entitle(ax: Axes, title: str, subtitle: str = "") -> None:
     """Set a title, and a quieter line under it."""
     subtitle = wrapped(subtitle, 44 if is_narrow(ax) else 85, 8)

@@ -41,8 +41,8 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     caption = _CAPTION + _SECOND_LINE * (rows - 1)
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
-    title = canvas.wrapped(shown.title, int(width * 8.2))
-    subtitle = canvas.wrapped(_subtitle(shown, len(places)), int(width * 15.3), 10)
+    title = canvas.folded(shown.title, 11, 0.86 * width, 3)  # Bold type is wider.
+    subtitle = canvas.folded(_subtitle(shown, len(places)), SMALL, width - MARGIN, 12)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
     bottom = top + (len(boxes) // columns + 1) * (side + caption + _GAP)

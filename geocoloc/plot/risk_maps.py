@@ -55,14 +55,14 @@ def risk_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | 
     draw_ground(ax, atlas, view, overlays)
     entries = draw_risk(ax, zones, view, overlays)
     entries += draw_bearings(ax, atlas, overlays)
-    if atlas.names is not None:
-        _name_the_highest(ax, run, zones, view)
+    named = atlas.names is not None and _name_the_highest(ax, run, zones, view)
     risk_key(cartography.key_axes(ax), atlas.risk_scale, overlays)
     canvas.legend(ax, entries, below=True)
     canvas.entitle(
         ax,
         f"Risk of {outcome}",
-        f"The sources play no part in it. Each zone holds {SMALLEST_SHOWN} cases or more.",
+        f"The sources play no part in it. Each zone holds {SMALLEST_SHOWN} cases or more."
+        + " Names mark some zones of raised risk." * named,
     )
     cartography.finish(ax, view, atlas.sources.crs)
     return ax
@@ -125,8 +125,8 @@ def risk_key(key: Axes, scale: RiskScale, overlays: Overlays) -> None:
     key.spines[:].set(edgecolor=GREY, linewidth=0.5)
 
 
-def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: View) -> None:
-    """The names at the zones whose risk is surely raised.
+def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: View) -> bool:
+    """Name the zones whose risk is surely raised, and say whether there were any.
 
     To be near one shows nothing of a source, so sources are named only if the user chose that.
     """
@@ -142,6 +142,7 @@ def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: Vi
         reach = atlas.sources["radius"].max() / metres_per_unit(atlas.sources.crs) or np.inf
         named = gazetteer.sources_near(atlas.names, features, xy, weight, reach)
     labels.draw_ranked(ax, _spread_out(named, (view[2] - view[0]) / 12), view)
+    return not named.empty
 
 
 def _spread_out(named: pd.DataFrame, apart: float) -> pd.DataFrame:
