@@ -86,7 +86,7 @@ def concentration(
         ax,
         image,
         "Yearly mean at ground level (µg/m³)",
-        ticks=edges[:: 2 if edges[0] >= 1e-4 else 4],  # Small numbers are long.
+        ticks=edges[:: 2 if edges[0] >= 1e-3 else 4],  # Small numbers are long.
         format=FuncFormatter(lambda value, _: edge_text(value)),
     )
     sites = geometry_of(distinct_places(instances)[0])

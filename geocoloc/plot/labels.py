@@ -45,8 +45,7 @@ def draw_names(
     # Other names stand off on a line, to leave the place in sight. A dot could be taken for a case.
     gap, sides = (6.0, _SIDES) if every else (1.5 * size, _SIDES[::-1])
     line = {"arrowstyle": "-", "color": canvas.INK, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
-    if every:
-        taken += list(shapely.buffer(shapely.points(spots), 2))
+    taken += list(shapely.buffer(shapely.points(spots), 2 if every else 4))
     for name, place, (x, y) in zip(names, xy, spots, strict=True):
         text = canvas.wrapped(name, 26, 1)
         width = size * (0.68 if text.isupper() else 0.56) * len(text)
