@@ -48,6 +48,7 @@ class Study:
         areas = squares(24, SIDE)
         areas = self.with_columns(areas[areas.within(town.LAND)].reset_index(drop=True))
         areas["people"] = np.where(areas.within(town.TOWN), 2000, 4)
+        areas["ward"] = [f"Ward {n // 4}" for n in range(len(areas))]
         if self.kind == "region":  # The town, and an island round the remote plant.
             areas = areas[areas.within(town.TOWN) | (areas.distance(shapely.Point(REMOTE)) == 0)]
             areas = areas.assign(people=1).reset_index(drop=True)
@@ -97,7 +98,7 @@ class Study:
                 cases = self.areas.assign(n=np.bincount(area, minlength=len(self.areas)))
         count = "n" if self.kind == "areas" else None
         cases = planar(cases, name="ill", radius=0.25, count=count)
-        sources = [town.soot()]
+        sources = [town.soot().assign(plant=["Mill", "Forge", "Kiln", "Quarry"])]
         if self.finding == "open":  # Released next door to each plant.
             beside = points(np.add([*town.PLANTS, REMOTE], [0.1, 0]))
             sources.append(planar(beside, name="ash", radius=town.RADIUS))
@@ -188,6 +189,7 @@ def test_a_move_within_a_zone_changes_only_declared_figures(name, finding, seed,
     zones = town.in_units(zones) if finding == "plume" else zones
     assert shown.shape.name == finding.replace("open", "buffer")
     assert (shown.doubt is not None) == (finding == "open")
+    assert ("Ward" in text_of(first)) == (study.kind in ("region", "population", "areas"))
     # Nothing tells what a user's function takes from the cases.
     assert zones["risk_class"].nunique() in ([0] if name == "function" else range(3, 10))
     for aim in ("remote", "away from a plant"):
