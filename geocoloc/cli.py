@@ -47,7 +47,6 @@ def _seldom_collecting() -> Iterator[None]:
     """Imports and compiling make many objects that last, and it is slow to search them."""
     usual = gc.get_threshold()
     gc.set_threshold(200_000, *usual[1:])
-    atexit.register(gc.freeze)
     try:
         yield
     finally:
