@@ -49,6 +49,10 @@ def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
     """A risk, to the digits that its interval allows, and its limits rounded outwards.
 
     All are blank where the data hardly bounds the risk: one case could multiply it many times.
+
+    >>> exact = {"relative_risk": 2.66, "risk_low": 1.96, "risk_high": 3.57}
+    >>> list(coarse(exact, with_limits(*exact)).values())
+    [3.0, 1.5, 4.0]
     """
     ways: dict[str, Any] = {ratio: np.rint, low: np.floor, high: np.ceil}
 
@@ -56,7 +60,10 @@ def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
         if not exact["risk_high"] < _WIDEST_INTERVAL * exact["risk_low"]:
             return np.nan
         digits = min(digits_within(exact[each], exact[low], exact[high]) for each in (ratio, name))
-        return float(to_digits(exact[name], digits, ways[name]))
+        value = float(to_digits(exact[name], digits, ways[name]))
+        # A limit of 1.96 must not read as 1. One case moves it by less than a half.
+        halfway = name == low and exact[low] >= 1.5 and exact[high] < 5 * exact[low]
+        return max(value, 1.5) if halfway else value
 
     return dict.fromkeys(ways, rounded)
 
