@@ -44,6 +44,12 @@ def sample():
 
 
 @pytest.fixture
+def rules_only(monkeypatch):
+    """Findings take most of a small study's time, and change no rule."""
+    monkeypatch.setattr("geocoloc.results.tabulate.find", lambda *_: [])
+
+
+@pytest.fixture
 def study(tmp_path):
     return helpers.small_study(tmp_path / "study")
 

@@ -109,6 +109,7 @@ def test_notes_on_what_would_mislead():
     assert "1 of the sources' 5 buffers have a radius below" in notes
 
 
+@pytest.mark.usefixtures("rules_only")
 def test_an_excess_everywhere_is_blamed_on_the_null():
     xy = squares(5, 6).centroid.get_coordinates().to_numpy()
     sources = planar(points(xy, kind=range(25)), feature="kind", radius=1.5)
