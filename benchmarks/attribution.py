@@ -119,6 +119,9 @@ DESIGNS = {
 }
 
 
+TITLES = {"new_york": "New York", "points": "synthetic cases", "controls": "synthetic, controls"}
+
+
 def run_trial(task, max_size):
     design, kind, trial = task
     warnings.simplefilter("ignore", gcl.GeocolocWarning)
@@ -215,7 +218,7 @@ def draw_calibration(trials, ax):
         given, true = [mean for _, mean, _ in bins], [np.mean(each) for *_, each in bins]
         ends = np.reshape([wilson_interval(sum(each), len(each)) for *_, each in bins], (-1, 2))
         ax.vlines(given, *ends.T, color=colour, linewidth=0.8)
-        entries.append((*ax.plot(given, true, "o-", color=colour, markersize=4), design))
+        entries.append((*ax.plot(given, true, "o-", color=colour, markersize=4), TITLES[design]))
     ax.set(xlim=(0, 1.02), ylim=(0, 1.02), aspect="equal")
     canvas.tidy_chart(ax, "Probability given to a feature", "Share that are true")
     canvas.legend(ax, entries)
