@@ -15,17 +15,21 @@ _LEAST_RISK = 0.05
 
 
 def fits_in_place(
-    model: Background, key: Hashable, dose_of: Callable[[int], Floats], handicap: Floats
+    model: Background,
+    key: Hashable,
+    dose_of: Callable[[int], Floats],
+    log_prior: Floats,
+    caution: float,
 ) -> tuple[Floats, Floats]:
     """The gain in twice the log-likelihood with each dose in place of the one under `key`.
 
-    Also each one's relative risk. Those that lead once their `handicap` is taken off are fitted
-    afresh; the rest are rough.
+    Also each one's relative risk. Those that could be probable, once their gain is divided by
+    `caution`, are fitted afresh; the rest are rough.
     """
-    fits, risks = _roughly(model, key, dose_of, len(handicap))
-    best = -np.inf
+    fits, risks = _roughly(model, key, dose_of, len(log_prior))
+    best, handicap = -np.inf, -2 * caution * log_prior
     for n in leading(fits - handicap, _MOST_FITTED):
-        if fits[n] - handicap[n] > best - _CONTENDING:
+        if fits[n] - handicap[n] > best - caution * _CONTENDING:
             other = model.with_dose_replaced(key, dose_of(n), np.log(risks[n]))
             fits[n] = 2 * (other.support(key) - model.support(key))
             risks[n], best = np.exp(other.log_risk(key)), max(best, fits[n] - handicap[n])
@@ -53,4 +57,18 @@ def _roughly(
         theta = np.divide(excess, variance, out=0 * excess, where=variance > 1e-12)
         theta = np.maximum(theta, _LEAST_RISK - 1)
         fits[some], risks[some] = theta * (2 * excess - theta * variance), 1 + theta
-    return fits - share @ left, risks
+    return -_stretched(share @ left - fits, share @ left, model, key), risks
+
+
+def _stretched(losses: Floats, most: float, model: Background, key: Hashable) -> Floats:
+    """Large losses, drawn out so that the `most` becomes the true loss of having no dose at all.
+
+    Where nearly all the exposed are cases, the likelihood is flat at its peak, and the quadratic
+    gives a small part of that (Hauck and Donner 1977).
+    """
+    if most <= _CONTENDING:
+        return losses
+    whole = 2 * (model.support(key) - model.with_doses_held({key: 0.0}).objective)
+    far = (losses - _CONTENDING).clip(0) / (most - _CONTENDING)
+    stretched: Floats = losses + far * max(whole - most, 0)
+    return stretched

@@ -118,7 +118,8 @@ class Attributor:
                 model,
                 choices[0],
                 lambda n: search.dose(choices[n + 1]),
-                -2 * caution * prior[rivals],
+                prior[rivals],
+                caution,
             ),
         )
         # The rest keep their scores, which are put on the scale of the poorer rivals' fits.

@@ -127,7 +127,7 @@ def test_rivals_fit_as_they_would_if_each_were_fitted_afresh(fitted):
     model, twin = fitted
     doses = [bump(twin.units.xy, middle) for middle in ([3, 3], [3.4, 3], [3, 2.2], [9, 9])]
     fits, risks = fits_in_place(
-        model.with_doses({"A": doses[0]}), "A", doses.__getitem__, np.zeros(4)
+        model.with_doses({"A": doses[0]}), "A", doses.__getitem__, np.zeros(4), 1.0
     )
     exact_risks, peaks = np.transpose([twin.best(model.deviations, dose) for dose in doses[:3]])
     np.testing.assert_allclose(fits[:3] - fits[0], 2 * (peaks - peaks[0]), atol=0.5)

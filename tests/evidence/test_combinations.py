@@ -129,13 +129,14 @@ def test_cases_piled_on_the_sources_themselves_are_graded_and_measured():
     assert finding["antecedent"] == "school"
     assert finding["evidence"] != "excess"
     assert finding["risk_low"] > 100
+    assert finding["probability"] > 0.99
 
 
 def test_assaults_at_chicagos_schools(shared):
     result = gcl.run_study(shared / "chicago_premises/study_schools.toml", changes={"placebos": 19})
     first = result.findings.iloc[0]
     assert (first["antecedent"], first["risk_low"] > 10) == ("school", True)
-    assert first["evidence"] != "excess"
+    assert first["evidence"] == "features"
 
 
 @pytest.mark.parametrize("kind", [*scenes.NULLS[1:], "dated controls"])
