@@ -19,6 +19,11 @@ from geocoloc.grid.tiles import POINTS, find_tile, sort_by_group
 RUN = 16  # A point's row of weights is made up to a multiple of this.
 
 
+def in_runs(count: int) -> int:
+    """The least multiple of `RUN` that holds so many."""
+    return -(-count // RUN) * RUN
+
+
 class Weights(NamedTuple):
     """Blocks of values. `order[start[t]:start[t + 1]]` are those in the sources' tile t.
 

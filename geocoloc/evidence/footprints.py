@@ -9,7 +9,7 @@ from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inner_kernel, kernel
 from geocoloc.engine.simulation import Engine
-from geocoloc.engine.weights import RUN, Weights, footprints_of
+from geocoloc.engine.weights import RUN, Weights, footprints_of, in_runs
 from geocoloc.grid.cover import Cover, block_tiles, tile_masks
 from geocoloc.grid.tiles import POINTS, find_tile, number_tiles
 from geocoloc.nulls.units import Units
@@ -81,7 +81,7 @@ class UnitGrid(NamedTuple):
             keys, wanted = cover.keys, tile_masks(cover)
         tiles = self.tiles_of(keys)
         count, found = columns.shape[1], tiles >= 0
-        stride = -(-count // RUN) * RUN
+        stride = in_runs(count)
         padded = columns if count == stride else np.pad(columns, ((0, 0), (0, stride - count)))
         values, masks = np.empty((found.sum(), POINTS * stride)), wanted[found]
         _spread(self, np.ascontiguousarray(padded), tiles[found], masks, values)

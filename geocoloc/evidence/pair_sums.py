@@ -8,13 +8,7 @@ import numpy as np
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inlined, inner_kernel
-
-RUN = 16
-
-
-def in_runs(count: int) -> int:
-    """The least multiple of `RUN` that holds so many."""
-    return -(-count // RUN) * RUN
+from geocoloc.engine.weights import RUN, in_runs
 
 
 def product_sums(values: Floats, pairs: Ints, columns: Floats) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 
 from geocoloc.core.arrays import Floats, Ints, Records
 from geocoloc.core.compiled import inner_kernel
+from geocoloc.engine.weights import in_runs
 from geocoloc.evidence.family import VERSIONS, Family
-from geocoloc.evidence.pair_sums import in_runs, moment_sums, product_sums
+from geocoloc.evidence.pair_sums import moment_sums, product_sums
 from geocoloc.evidence.spots import Spots
 
 _STEP_BITS = 19  # Floats that agree in all higher bits are within a sixteenth of each other.
