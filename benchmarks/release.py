@@ -3,6 +3,7 @@
 The release is installed from this repository's history, and the two sides take turns. Linux only.
 """
 
+import compileall
 import dataclasses
 import os
 import statistics
@@ -229,6 +230,7 @@ def boundaries():
 
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
+    compileall.compile_dir(ROOT / "geocoloc", quiet=1)  # As pip does for the release.
     parts = {
         each.__name__: each
         for each in (plain, graded, sample, matched, new_york, country, boundaries)
