@@ -5,6 +5,7 @@ Every study has a geography of its own, from the seeds 0, 1, 2 and so on.
 
 import argparse
 import warnings
+from unittest import mock
 
 import numpy as np
 
@@ -28,11 +29,12 @@ def mine_province(seed, relative_risk):
     )
     homes = gcl.buffer(province.cases, name="cancer", radius="2 km")
     null = gcl.nulls.Population(province.municipalities, "children", urban="urban")
-    options = {"null": null, "spacing": "1 km", "seed": seed, "placebos": 0, "progress": False}
-    tables = {
-        method: gcl.mine_rules(plumes, homes, **METHODS[method], **options).rules
-        for method in METHODS
-    }
+    options = {"null": null, "spacing": "1 km", "seed": seed, "progress": False}
+    with mock.patch("geocoloc.results.tabulate.find", return_value=[]):  # Findings change no rule.
+        tables = {
+            method: gcl.mine_rules(plumes, homes, **METHODS[method], **options).rules
+            for method in METHODS
+        }
     return province, {method: rules[rules["significant"]] for method, rules in tables.items()}
 
 
