@@ -75,9 +75,8 @@ class Family(NamedTuple):
         one size that it can have, and among its versions.
         """
         names, size = [each.shape for each in VERSIONS], (self.members >= 0).sum(axis=1)
-        shares = np.append(self.features, np.ones((len(names), 1)), axis=1)
-        shares = shares[:, self.members].all(axis=2) / np.array([[names.count(n)] for n in names])
-        shares[BUFFER + 1 :] *= self.applies[BUFFER + 1 :]
+        shares = self.applies / np.array([[names.count(each)] for each in names])
+        shares[BUFFER] = self.applies[BUFFER].any()  # Buffers that never meet lose their part.
         possible = self.applies.copy()
         possible[BUFFER] &= supported
         rivals = np.tile(np.bincount(size, possible.any(axis=0))[size], (len(names), 1))
