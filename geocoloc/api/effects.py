@@ -108,7 +108,7 @@ class Effects(NamedTuple):
         rule = int(is_combination(family, self.labels).argmax())
         if not models.family.applies[:, rule].any():
             raise InputError(f"None of the study's `shapes` applies to {self.title!r}.")
-        own = run.listed.index[run.listed["consequent"] == self.outcome_name]
+        own = run.listed.loc[lambda rules: rules["consequent"] == self.outcome_name].index
         known = pd.MultiIndex.from_arrays(list(widened(run.members[own], family.shape[1]).T))
         row_of = np.append(own, -1)[known.get_indexer(pd.MultiIndex.from_arrays(list(family.T)))]
         rows = Rows(run.table, run.members, np.tile(row_of, (models.engine.outcomes, 1)))
