@@ -25,6 +25,9 @@ _RIVALS = 96
 # What nearness must gain, in twice the log-likelihood, to replace a radius that the user chose. The
 # two often fit alike, and yet their risks at full exposure are far apart.
 _TRUST_IN_A_RADIUS = 8.0
+# The errors of two plumes multiply, so a true pair often fits worse than it should. Only this much
+# of its shortfall from the best fit counts against it.
+_TRUST_IN_A_PRODUCT = 0.7
 _BY_CHANCE = 1.2  # How far apart the two medians of `_caution` often are, when the model is right.
 _LEAST_USUAL_SCORE = 3.0  # With few rules the medians are near 0, and their ratio is noise.
 
@@ -145,7 +148,9 @@ class Attributor:
     ) -> Attribution:
         family, candidates = self.search.family, self.search.engine.candidates
         version, rule = family.entries
-        probability = np.bincount(rule, softmax(prior + fit / caution / 2), len(family.members))
+        trust = np.where((version != BUFFER) & (family.size[rule] > 1), _TRUST_IN_A_PRODUCT, 1)
+        shortfall = (fit[np.isfinite(prior)].max() - fit) * trust / caution
+        probability = np.bincount(rule, softmax(prior - shortfall / 2), len(family.members))
         entries = pd.DataFrame(
             {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
         )

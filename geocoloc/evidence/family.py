@@ -68,13 +68,19 @@ class Family(NamedTuple):
         version, rule = np.nonzero(self.applies)
         return version, rule
 
+    @property
+    def size(self) -> Ints:
+        """Each rule's number of features."""
+        size: Ints = (self.members >= 0).sum(axis=1)
+        return size
+
     def log_prior(self, supported: Bools) -> Floats:
         """Of each entry, before the data. Only the `supported` rules' buffers reach a case.
 
         Each further feature halves the chance. A shape shares its part equally among the rules of
         one size that it can have, and among its versions.
         """
-        names, size = [each.shape for each in VERSIONS], (self.members >= 0).sum(axis=1)
+        names, size = [each.shape for each in VERSIONS], self.size
         shares = self.applies / np.array([[names.count(each)] for each in names])
         shares[BUFFER] = self.applies[BUFFER].any()  # Buffers that never meet lose their part.
         possible = self.applies.copy()

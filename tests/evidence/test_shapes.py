@@ -3,6 +3,8 @@
 The true plume falls off as a power of the distance, which none of our shapes does.
 """
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import shapely
 from scipy import stats
 
 import geocoloc as gcl
+from geocoloc.evidence.attribution import Attributor
 from geocoloc.evidence.family import VERSIONS
 from geocoloc.evidence.placebo_tests import PlaceboTests
 from geocoloc.evidence.scores import scores_of
@@ -152,6 +155,18 @@ def test_singles_share_two_thirds_of_the_prior_and_shapes_share_alike(plume):
         pd.Series(prior / prior.sum()).groupby(np.array([VERSIONS[n].shape for n in version])).sum()
     )
     assert shapes.tolist() == pytest.approx([1 / 3] * 3)
+
+
+def test_a_pair_of_plumes_is_forgiven_three_tenths_of_its_shortfall(plume):
+    family = plume._models.family
+    (version, rule), prior = family.entries, family.log_prior(np.ones(6, bool))
+    # Every single feature fits best, and every pair is 10 worse, in each of its shapes.
+    fit = np.where(family.size[rule] > 1, -10.0, 0.0)
+    search = SimpleNamespace(family=family, engine=plume._models.engine)
+    weighed = Attributor(search, None)._tabulated(0, prior, fit, np.ones(len(version)), 1.0)
+    pairs = weighed.rules["probability"][family.size[weighed.rules.index] > 1].sum()
+    # The pairs' prior is half the singles', and two of their three shapes are wide.
+    assert pairs / (1 - pairs) == pytest.approx((np.exp(-5) + 2 * np.exp(-3.5)) / 3 / 2)
 
 
 def test_twins_share_the_probability_and_neither_is_named(plume_cases):
