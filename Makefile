@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/geocoloc run sample_data/province/study.toml --out results/demo
 
 test: $(VENV)/.installed-for-tests
-	$(BIN)/python -m pytest --numprocesses 2 -m "not examples"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not examples"
 
 # The notebooks, the code in the README and the manual, and installing from a wheel and from git.
 examples: $(VENV)/.installed-for-tests

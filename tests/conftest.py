@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -9,6 +10,7 @@ import geocoloc as gcl
 from tests import helpers
 
 matplotlib.use("agg")
+gc.set_threshold(200_000)  # Searching all that the libraries made takes a tenth of the time.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

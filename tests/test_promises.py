@@ -127,6 +127,7 @@ def test_a_format_2_result_opens_whole(name, tmp_path):
         (FORMAT_2 / "areas.toml", FORMAT_2 / "areas"),
     ],
 )
+@pytest.mark.usefixtures("rules_only")
 def test_a_released_study_gives_the_same_values(study, saved):
     then, now = (
         each.rules.set_index("antecedent").sort_index()[

@@ -155,6 +155,7 @@ def test_a_checkpoint_keeps_its_seed_and_refuses_changes(study, tmp_path, monkey
 @pytest.mark.parametrize(
     ("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)]
 )
+@pytest.mark.usefixtures("rules_only")
 def test_a_process_that_is_stopped_resumes(tmp_path, stop, status):
     study, out = small_study(tmp_path / "study"), tmp_path / "out"
     study.write_text(
@@ -183,6 +184,7 @@ def mine_with(null, **options):
     return gcl.mine_rules(sources, cases, null=null, spacing=1, seed=1, progress=False, **options)
 
 
+@pytest.mark.usefixtures("rules_only")
 def test_a_cluster_draws_each_simulation_once(cluster, tmp_path):
     def draws(name, **options):
         def null(rng, cases):

@@ -17,7 +17,8 @@ TRIALS = 400
 
 
 def exposure(xy, sites, radius):
-    away = np.linalg.norm(xy[..., None, :] - np.array(sites), axis=-1).min(axis=-1)
+    x, y = xy[..., 0], xy[..., 1]
+    away = np.sqrt(np.min([(x - east) ** 2 + (y - north) ** 2 for east, north in sites], axis=0))
     return np.cos(np.pi * np.minimum(away / radius, 1)) / 2 + 0.5
 
 

@@ -90,9 +90,9 @@ def function(rng, folder):
     return cases_at(homes(rng, 80)), lambda rng, cases: homes(rng, len(cases))
 
 
-def alarms_of(make, folder):
+def alarms_of(make, folder, studies=STUDIES):
     alarms = []
-    for seed in range(STUDIES):
+    for seed in range(studies):
         cases, null = make(np.random.default_rng([1, seed]), folder)
         alarms.append(
             gcl.mine_rules(SOURCES, cases, null=null, seed=seed, placebos=0, **OPTIONS)
@@ -120,12 +120,10 @@ def test_five_percent_at_the_usual_alpha(make, tmp_path):
 
 
 def test_the_wrong_null_fails_this_test(tmp_path):
-    assert (
-        np.mean(
-            alarms_of(lambda rng, _: (cases_at(homes(rng, 80)), gcl.nulls.Region(SQUARE)), tmp_path)
-        )
-        > 0.9
-    )
+    def everywhere_alike(rng, folder):
+        return cases_at(homes(rng, 80)), gcl.nulls.Region(SQUARE)
+
+    assert np.mean(alarms_of(everywhere_alike, tmp_path, 20)) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ dressing loses a value, as a code for missing does, the clean study has a blank 
 """
 
 import zlib
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -213,6 +214,11 @@ def understood(folder, study, name, table):
     return [np.round(each, 6).tolist() for each in figures] + [texts.to_numpy().tolist()], notes
 
 
+@cache
+def when_clean(folder, study):
+    return understood(folder, study, "wind", TABLES["wind"])[0]
+
+
 def some_rows(rng, table):
     return rng.permutation(len(table)) < max(1, len(table) // 3)
 
@@ -241,9 +247,8 @@ def generator(*names):
 
 @pytest.mark.parametrize(("study", "name", "column", "role"), COLUMNS)
 def test_signs_padding_and_case(folder, study, name, column, role):
-    right, _ = understood(folder, study, name, TABLES[name])
     for table in dressed(TABLES[name], column, role, generator(name, column)):
-        assert understood(folder, study, name, table)[0] == right
+        assert understood(folder, study, name, table)[0] == when_clean(folder, study)
 
 
 @pytest.mark.parametrize(
@@ -273,7 +278,7 @@ def test_codes_for_missing_are_blanks(folder, study, name, column):
 )
 def test_totals_count_once_whatever_they_are_called(folder, study, name):
     (measures, spanned), table, rng = GRAINS[name], TABLES[name], generator(name)
-    right, _ = understood(folder, study, name, table)
+    right = when_clean(folder, study)
 
     def totals(table, over, label):
         kept = list(table.columns.drop([*measures, *over]))

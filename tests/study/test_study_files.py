@@ -9,6 +9,8 @@ import pytest
 import geocoloc as gcl
 from tests.helpers import CORNER, SAMPLE, STUDY, UTM, points, refused, squares, write_raster
 
+pytestmark = pytest.mark.usefixtures("rules_only")
+
 
 def run(study, **changes):
     return gcl.run_study(
