@@ -9,8 +9,8 @@ from geocoloc.core.crs import metres_per_unit
 from geocoloc.core.notes import gathering
 from geocoloc.core.units import Distance, distance
 from geocoloc.export import qml
+from geocoloc.export.geotiff import Cells, new_raster, opened, style_beside, write_block
 from geocoloc.export.qml import node
-from geocoloc.export.rasters import new_raster, style_beside
 from geocoloc.exposure.outlines import Buffers
 from geocoloc.grid.concentrations import TILE, Emissions
 from geocoloc.plot.concentration_map import classes, edge_text
@@ -37,49 +37,22 @@ def save_concentration(
         high = np.ceil(emissions.bounds[:, 2:].max(axis=0) / step)
         limits.GRID_POINTS.check(np.prod(high - low + 1), "The raster has", "Raise `spacing`.")
         width, height = map(int, high - low + 1)
-        west, north = (low[0] - 0.5) * step, (high[1] + 0.5) * step
+        cells = Cells((low[0] - 0.5) * step, (high[1] + 0.5) * step, step, width, height)
         with new_raster(path) as (aside, file):
-            highest = _write(emissions, aside, west, north, step, width, height)
+            highest = _write(emissions, aside, cells)
             style_beside(aside).write_text(_style(highest), encoding="utf-8")
         return file
 
 
-def _write(
-    emissions: Emissions,
-    file: Path,
-    west: float,
-    north: float,
-    step: float,
-    width: int,
-    height: int,
-) -> float:
+def _write(emissions: Emissions, file: Path, cells: Cells) -> float:
     """Write the raster, and give its highest value. 0 is a value like any other, not nodata."""
-    import rasterio
-
     highest = 0.0
-    # GDAL hides a failure on closing a file, so Python does the writing.
-    with rasterio.MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            width=width,
-            height=height,
-            count=1,
-            dtype="float32",
-            crs=emissions.instances.crs.to_wkt(),
-            transform=rasterio.Affine(step, 0, west, 0, -step, north),
-            tiled=True,
-            blockxsize=TILE,
-            blockysize=TILE,
-            compress="deflate",
-            predictor=3,
-        ) as raster:
-            raster.set_band_description(1, emissions.features[0])
-            raster.set_band_unit(1, "ug/m3")
-            for top, left, values in emissions.tiles(west, north, step, width, height):
-                rows, columns = values.shape
-                raster.write(values, 1, window=((top, top + rows), (left, left + columns)))
-                highest = max(highest, float(values.max()))
-        file.write_bytes(memory.read())
+    with opened(file, cells, emissions.instances.crs, block=TILE, predictor=3) as raster:
+        raster.set_band_description(1, emissions.features[0])
+        raster.set_band_unit(1, "ug/m3")
+        for top, left, values in emissions.tiles(*cells):
+            write_block(raster, values, top, left)
+            highest = max(highest, float(values.max()))
     return highest
 
 

@@ -1,17 +1,13 @@
-"""A rule's exposure as a GeoTIFF, and the style that lies beside any raster."""
+"""A rule's exposure as a GeoTIFF, with its style for QGIS."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.notes import note
-from geocoloc.errors import InputError, OutputError, listing
+from geocoloc.errors import InputError, listing
 from geocoloc.export import styles
-from geocoloc.export.new_files import new_file
+from geocoloc.export.geotiff import Cells, new_raster, opened, style_beside, write_block
 from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
@@ -34,31 +30,8 @@ def save_raster(run: RunRecord, features: list[str], path: PathLike) -> Path:
     return file
 
 
-@contextmanager
-def new_raster(path: PathLike) -> Iterator[tuple[Path, Path]]:
-    """As `new_file`. The style that is written beside it goes along, unless one is there."""
-    with new_file(path) as (aside, file):
-        style = style_beside(file)
-        yield aside, file
-        if os.path.lexists(style):
-            note(
-                f"{style.name} exists already and was kept, so QGIS will take its colours from it."
-            )
-        else:
-            style_beside(aside).rename(style)
-
-
-def style_beside(raster: Path) -> Path:
-    """Where QGIS looks for a raster's colours, which a GeoTIFF of fractions cannot hold."""
-    if raster.suffix.lower() == ".qml":
-        raise OutputError(f"{raster.name} would be taken for a style. End the name with .tif.")
-    return raster.with_suffix(".qml")
-
-
 def write_raster(atlas: Atlas, features: list[str], shape: ExposureShape, file: Path) -> bool:
     """Write the exposure and its style, if it is anywhere above 0. Cells centre on grid points."""
-    import rasterio
-
     crs, rule = atlas.sources.crs, atlas.exposure(features, shape)
     spacing = rule.affordable_spacing(atlas.spacing)
     indices, values = rule.on_grid(spacing)
@@ -67,36 +40,14 @@ def write_raster(atlas: Atlas, features: list[str], shape: ExposureShape, file: 
     (west, south), (east, north) = indices.min(axis=0), indices.max(axis=0)
     column, row = indices[:, 0] - west, north - indices[:, 1]
     width, height = int(east - west + 1), int(north - south + 1)
-    # GDAL hides a failure on closing a file, so Python does the writing.
-    with rasterio.MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            width=width,
-            height=height,
-            count=1,
-            dtype="float32",
-            nodata=0,
-            crs=crs and crs.to_wkt(),
-            transform=rasterio.Affine(
-                spacing, 0, (west - 0.5) * spacing, 0, -spacing, (north + 0.5) * spacing
-            ),
-            tiled=True,
-            blockxsize=_BLOCK,
-            blockysize=_BLOCK,
-            compress="deflate",
-            sparse_ok=True,
-        ) as raster:
-            what = (
-                joined(features) if shape.name == "buffer" else exposure_text(features, shape.name)
-            )
-            raster.set_band_description(1, what)
-            blocks = pd.DataFrame({"top": row - row % _BLOCK, "left": column - column % _BLOCK})
-            for (top, left), points in blocks.groupby(["top", "left"]).indices.items():
-                block = np.zeros((min(_BLOCK, height - top), min(_BLOCK, width - left)), "float32")
-                block[row[points] - top, column[points] - left] = values[points]
-                raster.write(
-                    block, 1, window=((top, top + block.shape[0]), (left, left + block.shape[1]))
-                )
-        file.write_bytes(memory.read())
+    cells = Cells((west - 0.5) * spacing, (north + 0.5) * spacing, spacing, width, height)
+    with opened(file, cells, crs, block=_BLOCK, nodata=0, sparse_ok=True) as raster:
+        what = joined(features) if shape.name == "buffer" else exposure_text(features, shape.name)
+        raster.set_band_description(1, what)
+        blocks = pd.DataFrame({"top": row - row % _BLOCK, "left": column - column % _BLOCK})
+        for (top, left), points in blocks.groupby(["top", "left"]).indices.items():
+            block = np.zeros((min(_BLOCK, height - top), min(_BLOCK, width - left)), "float32")
+            block[row[points] - top, column[points] - left] = values[points]
+            write_block(raster, block, top, left)
     style_beside(file).write_text(styles.raster_style(float(values.max())), encoding="utf-8")
     return True

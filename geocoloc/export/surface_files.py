@@ -8,8 +8,8 @@ from pyproj import CRS
 
 from geocoloc.export import qml
 from geocoloc.export.folders import file_stem
+from geocoloc.export.geotiff import Cells, opened, style_beside
 from geocoloc.export.pictures import Drawing
-from geocoloc.export.rasters import style_beside
 from geocoloc.plot import canvas
 from geocoloc.plot.surface_map import scale_of, surface_map
 from geocoloc.results.record import RunRecord
@@ -30,17 +30,11 @@ def write(run: RunRecord, folder: Path, drawing: Drawing) -> None:
 
 
 def _write_raster(surface: RiskSurface, crs: CRS | None, file: Path) -> None:
-    import rasterio
-
     (height, width), (west, _, east, north) = surface.risk.shape, surface.bounds
-    side = (east - west) / width
-    transform, wkt = rasterio.Affine(side, 0, west, 0, -side, north), crs and crs.to_wkt()
-    # GDAL hides a failure on closing a file, so Python does the writing.
-    with rasterio.MemoryFile() as memory:
-        with memory.open("GTiff", width, height, 3, wkt, transform, "float32", np.nan) as raster:
-            raster.write(np.array([getattr(surface, name) for name in _BANDS], "float32"))
-            raster.descriptions = _BANDS
-        file.write_bytes(memory.read())
+    cells = Cells(west, north, (east - west) / width, width, height)
+    with opened(file, cells, crs, bands=len(_BANDS), nodata=np.nan) as raster:
+        raster.write(np.array([getattr(surface, name) for name in _BANDS], "float32"))
+        raster.descriptions = _BANDS
     classes = scale_of(surface).classes
     items = (
         qml.node("item", value=high, label=label, color=colour, alpha=255)
