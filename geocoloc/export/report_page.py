@@ -6,13 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from markupsafe import Markup
 
 from geocoloc.core.crs import crs_name
 from geocoloc.core.notes import shortened
 from geocoloc.core.units import distance_text
-from geocoloc.errors import plural
 from geocoloc.export import report_tables
 from geocoloc.export.pictures import Drawing, pictures_of
 from geocoloc.export.templates import templates
@@ -71,7 +69,6 @@ def _context(run: Published) -> dict[str, Any]:
             "crs": crs_name(atlas.sources.crs),
         },
         "sources": _facts_of_sources(atlas),
-        "cases": _cases_text(run),
         "has_findings": any(rule.is_finding for rule in run.rules),
         "unweighed": run.unweighed,
         "several_features": len(set(base_names(atlas.sources))) > 1,
@@ -92,16 +89,6 @@ def _leading(run: Published) -> list[int]:
     grades = [rule.figures["evidence"] for rule in run.rules if rule.is_finding]
     tied = [number for number, grade in enumerate(grades) if grade != "excess"]
     return tied[:_MOST_LEADING] or [0] * bool(grades)
-
-
-def _cases_text(run: Published) -> str:
-    about = "about " * (len(run.totals) > 1)
-    return ", ".join(
-        f"under {SMALLEST_SHOWN} cases of {name}"
-        if np.isnan(total)
-        else f"{about}{plural(total, 'case')} of {name}"
-        for name, total in run.totals.items()
-    )
 
 
 def _facts_of_sources(atlas: Atlas) -> dict[str, Any]:

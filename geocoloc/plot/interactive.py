@@ -12,8 +12,9 @@ from geocoloc.exposure.columns import OPTIONAL
 from geocoloc.exposure.instances import COLUMNS
 from geocoloc.exposure.outlines import outlined, overlap
 from geocoloc.plot.canvas import COLOURS, OVERLAP, VERMILION
+from geocoloc.plot.subtitles import OPEN
 from geocoloc.reading.columns import labels
-from geocoloc.results.disclosure import SMALLEST_SHOWN
+from geocoloc.results.pooling import SMALLEST_SHOWN
 from geocoloc.results.published import exposure_text
 from geocoloc.results.record import RunRecord
 
@@ -123,8 +124,9 @@ def rule_page(
     for n, name in enumerate(features):
         rows, tips = drawn["feature"] == name, source_tips(sources[sources["feature"] == name])
         add(name, drawn.geometry[rows], tips, COLOURS[n % len(COLOURS)], opacity)
-    if (doubt := run.doubt_at(row)) is not None:
-        page.get_root().html.add_child(folium.Element(_BANNER.format(_as_text(doubt.sentence))))
+    if run.doubt_at(row) is not None:
+        text = f"{run.heading(row)}. {OPEN} The map shows {exposure_text(features, shape)}."
+        page.get_root().html.add_child(folium.Element(_BANNER.format(_as_text(text))))
     if cases is not None:
         shown = cases[(cases["feature"] == outcome) & (cases["count"] > 0)]
         add(

@@ -9,14 +9,14 @@ import shapely
 from pyproj import CRS, Transformer
 
 from geocoloc.core.arrays import Floats
-from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot import canvas, cartography, labels, subtitles
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_bearings, draw_ground, draw_risk, risk_key
-from geocoloc.plot.rule_maps import RuleLayers, grade_of, what_is_drawn
+from geocoloc.plot.rule_maps import RuleLayers
 from geocoloc.plot.study_maps import whole_view
 from geocoloc.results.gazetteer import Leaders, PlaceName
-from geocoloc.results.published import Mappable, ShownRule, leading_risk
+from geocoloc.results.published import Mappable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,11 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
     title = canvas.folded(shown.title, 11, 0.86 * width, 3)  # Bold type is wider.
-    subtitle = canvas.folded(_subtitle(shown, len(places)), SMALL, width - MARGIN, 12)
+    texts = subtitles.standing(shown, atlas.settings)
+    texts += subtitles.size(shown) + subtitles.drawn(shown)
+    if not len(places):
+        texts.append("No place stands out in the zones, so the panel is only an example.")
+    subtitle = canvas.folded(" ".join(texts), SMALL, width - MARGIN, 12)
     under_title = MARGIN + 0.2 * len(title.splitlines())
     top = under_title + 0.145 * len(subtitle.splitlines()) + _GAP
     bottom = top + (len(boxes) // columns + 1) * (side + caption + _GAP)
@@ -95,23 +99,6 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     figure.text(MARGIN / width, 1 - MARGIN / needed, title, size=11, weight="bold", c=INK, **text)
     figure.text(MARGIN / width, 1 - under_title / needed, subtitle, size=SMALL, c=GREY, **text)
     return figure
-
-
-def _subtitle(finding: ShownRule, panels: int) -> str:
-    drawn, names = what_is_drawn(finding), leading_risk(finding.figures)
-    doubt = [drawn.pop(0)] if finding.doubt else []
-    parts = [grade_of(finding), *doubt]
-    risk, low, high = (finding.figures[name] for name in names)
-    if not np.isnan(risk):
-        upper = f"{high:g}" if np.isfinite(high) else "no limit"
-        kind = names[0].replace("_", " ").capitalize()
-        parts.append(f"{kind} {risk:g} (95% interval {low:g} to {upper}).")
-    parts += drawn
-    if not panels:
-        parts.append("No place stands out in the zones, so the panel is only an example.")
-    elif panels > 1:
-        parts.append("The panels are where exposure meets raised risk, strongest first.")
-    return " ".join(parts)
 
 
 def _lines(name: PlaceName, bounds: Floats, crs: CRS | None) -> list[Leaders]:

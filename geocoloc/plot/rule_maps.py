@@ -11,13 +11,13 @@ import shapely
 from geocoloc.core.arrays import Floats
 from geocoloc.exposure.columns import SURFACE, has
 from geocoloc.exposure.outlines import outlined
-from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot import canvas, cartography, labels, subtitles
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, OVERLAP, PALE, VERMILION, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.plot.risk_maps import Overlays, draw_ground, draw_risk, risk_key
 from geocoloc.plot.study_maps import draw_cases, whole_view
 from geocoloc.reading.geometry import geometry_of, middles
-from geocoloc.results.published import Atlas, Mappable, ShownRule, exposure_text
+from geocoloc.results.published import Atlas, Mappable, ShownRule
 from geocoloc.results.reach import MAIN
 
 if TYPE_CHECKING:
@@ -30,11 +30,6 @@ _WIDEST_VIEW_IN_RADII = 14
 _ZONE = "#3b1f5c"
 _MOST_NAMED = 4
 _CROWDED = 60  # Sources in a view, from which their marks shrink.
-_GRADES = {
-    "features": "Tied to these features (the highest grade).",
-    "places": "Tied to where the sources are (the middle grade).",
-    "excess": "Not shown to be tied to these sources (the lowest grade).",
-}
 _CONTOUR_WIDTHS = [0.6, 1.1, 1.9]
 
 
@@ -194,20 +189,6 @@ def _pixels(view: View, across: int) -> list[Floats]:
     return [np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1)]
 
 
-def grade_of(finding: ShownRule) -> str:
-    """Its grade in words, since a figure is passed on without the report."""
-    return _GRADES[finding.figures["evidence"]]
-
-
-def what_is_drawn(shown: ShownRule) -> list[str]:
-    """Sentences for a map of a finding that has doubt, or is not of buffers."""
-    what = exposure_text(shown.features, shown.shape.name)
-    texts = [] if shown.doubt is None else [shown.doubt.sentence]
-    if shown.shape.name != "buffer":
-        return [*texts, f"Lines show {what}, as exposure from 0 to 1."]
-    return texts and [*texts, f"The map shows {what}."]
-
-
 def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Axes:
     """One row of the table, zoomed to where it matters most."""
     atlas, shown = run.atlas, run.shown(row)
@@ -223,21 +204,13 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
     labels.draw_ranked(ax, layers.labels_in(view), view)
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
     seen = layers.exposure[layers.reach.inside(view)].sum() / layers.exposure.sum()
-    part = f" The view holds {max(seen, 0.01):.0%} of the exposure." if seen < 0.995 else ""
-    canvas.entitle(ax, shown.title, _standing(atlas, shown) + part)
+    texts = subtitles.standing(shown, atlas.settings) + subtitles.drawn(shown)
+    if seen < 0.995:
+        texts.append(f"The view holds {max(seen, 0.01):.0%} of the exposure.")
+    canvas.entitle(ax, shown.title, " ".join(texts))
     cartography.finish(ax, view, atlas.sources.crs)
     _draw_locator(ax, atlas, layers.xy, view)
     return ax
-
-
-def _standing(atlas: Atlas, shown: ShownRule) -> str:
-    if shown.is_finding:
-        return " ".join([grade_of(shown), *what_is_drawn(shown)])
-    standing = "Significant" if shown.significant else "Not significant"
-    if atlas.settings.method == "paper":
-        return f"{standing} without correction."
-    p = shown.figures["p_adjusted"]
-    return f"{standing}: adjusted p ≤ {p:.2g}." if p <= atlas.settings.alpha else f"{standing}."
 
 
 def _draw_locator(ax: Axes, atlas: Atlas, zone: Floats, view: View) -> None:

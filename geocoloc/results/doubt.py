@@ -7,6 +7,7 @@ import numpy as np
 from geocoloc.reading.names import joined
 
 _MOST_NAMED = 3
+_MOST_OF_IT = 0.9
 
 
 class Doubt(NamedTuple):
@@ -23,34 +24,17 @@ class Doubt(NamedTuple):
 
         >>> Doubt(["lead"], ["zinc"], {"tin": 0.4, "zinc": 0.3}).name
         'lead, perhaps with zinc or tin'
+        >>> Doubt([], ["zinc"], {"zinc": 0.4}).name  # One name alone would read as the answer.
+        'perhaps zinc or another'
         """
         perhaps = f"{joined(self.certain)}, perhaps with" if self.certain else "perhaps"
         names = list(dict.fromkeys([*self.own, *self.candidates]))[:_MOST_NAMED]
-        return f"{perhaps} {' or '.join(names)}"
+        return f"{perhaps} {' or '.join(names + ['another'] * (len(names) == 1))}"
 
     @property
-    def sentence(self) -> str:
-        """What is open, and what is not.
-
-        >>> Doubt([], ["zinc"], {"zinc": 0.55, "tin": 0.3}).sentence
-        'The data cannot say which feature: zinc 55%, tin 30%.'
-        """
-        odds = ", ".join(self._odds(name) for name in self.candidates)
-        if not self.certain:
-            others = ", or another" * (len(self.candidates) == 1)
-            return f"The data cannot say which feature: {odds}{others}."
-        return (
-            f"The data points to {joined(self.certain)}, but cannot say whether another feature "
-            f"acts with it, or which: {odds}."
-        )
-
-    def _odds(self, name: str) -> str:
-        probability = self.candidates[name]
-        if np.isnan(probability):
-            return name
-        if not self.rounded_down:
-            return f"{name} {percent(probability)}"
-        return f"{name} ({f'at least {probability:.0%}' if probability else 'under 10%'})"
+    def is_partial(self) -> bool:
+        """Whether it could well be none of the candidates. Twins, which have NaN, are all given."""
+        return len(self.candidates) == 1 or sum(self.candidates.values()) < _MOST_OF_IT
 
 
 def percent(probability: float) -> str:

@@ -225,6 +225,10 @@ class Published:
     def shown(self, row: int, /) -> ShownRule:
         return self.rules[row]
 
+    def has_places(self, rule: ShownRule) -> bool:
+        """Whether any patch of a finding's exposure meets raised risk in the zones."""
+        return bool(len(self.atlas.reach(rule.features, rule.shape, rule.outcome).places))
+
     def places_of(self, rule: ShownRule) -> list[PlaceName]:
         """The names of a finding's strongest places, which are its map's first panels."""
         if self.atlas.names is None or self.atlas.risk_of(rule.outcome) is None:

@@ -10,6 +10,7 @@ import rasterio
 import shapely
 
 import geocoloc as gcl
+from geocoloc.export.templates import templates
 from geocoloc.grid.rule_exposure import ExposureShape, RuleExposure
 from geocoloc.grid.shapes import shapes_of
 from geocoloc.results.attributions import doubt_of
@@ -17,7 +18,11 @@ from geocoloc.results.declared import FIGURES, coarse, probability
 from tests.export.town import open_plume_study, text_of
 from tests.helpers import ROOT, points, refused
 
-OPEN = "The data cannot say which feature: "
+OPEN = "The data cannot say which feature"
+
+
+def said(doubt):
+    return templates("geocoloc.export").get_template("sentences.html").module.doubt(doubt).strip()
 
 
 def exposure_at(result, xy):
@@ -42,7 +47,7 @@ def test_an_open_finding_is_never_called_by_one_feature(open_plume, saved):
     finding = result.findings.iloc[0]
     assert (finding["evidence"], finding["exposure_shape"]) == ("places", "plume")
     summary = " ".join(result.summary().split())
-    assert summary.startswith(f"1 finding, tied to these places. {OPEN}")
+    assert summary.startswith(f"1 finding, tied to these places. {OPEN}: ")
     assert f"{finding['typical_risk']:.3g} (" in summary
     texts = [
         summary,
@@ -119,9 +124,25 @@ def test_the_certain_part_of_a_rule_is_said():
     chances = pd.Series({"lead": 0.97, "zinc": 0.6, "tin": 0.3})
     doubt = doubt_of(chances, ["lead", "zinc"], rounded_down=False)
     assert doubt.name == "lead, perhaps with zinc or tin"
-    assert "points to lead" in doubt.sentence
-    assert doubt.sentence.endswith("zinc 60%, tin 30%.")
+    assert said(doubt).startswith("The data points to lead, but")
+    assert said(doubt).endswith("or which: zinc 60%, tin 30%.")
     assert doubt_of(chances, ["lead"], rounded_down=False) is None
+
+
+@pytest.mark.parametrize(
+    ("chances", "rounded_down", "listed"),
+    [
+        ({"zinc": 0.62, "tin": 0.38}, False, "zinc 62%, tin 38%."),
+        ({"zinc": 0.12, "tin": 0.11}, False, "zinc 12%, tin 11%, or another."),
+        ({"tin": 0.5, "zinc": 0.0}, True, "tin (at least 50%), zinc (under 10%), or another."),
+        ({"zinc": np.nan, "tin": np.nan}, True, "zinc, tin."),
+    ],
+)
+def test_candidates_that_may_all_be_wrong_do_not_read_as_the_whole_choice(
+    chances, rounded_down, listed
+):
+    doubt = doubt_of(pd.Series(chances), ["zinc"], rounded_down=rounded_down)
+    assert said(doubt) == f"{OPEN}: {listed}"
 
 
 @pytest.mark.parametrize("risk", [1.5, 8.0, 30.0, 80.0])
