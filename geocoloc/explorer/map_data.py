@@ -118,7 +118,7 @@ def _places(
         outcome = run.findings["consequent"].iloc[number]
         reach = run.atlas.reach(run.features_in(row), run.shape_at(row), outcome)
         for n, box in enumerate(boxes[:_MOST_NAMED]):
-            names[n] = [each.text() for each in reach.name_of(box) if each.names]
+            names[n] = [each.text() for each in reach.name_of(box).lines]
     return [
         {
             "name": name,

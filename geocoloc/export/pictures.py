@@ -62,9 +62,10 @@ def pictures_of(run: Published, drawing: Drawing) -> Iterator[Picture]:
     most = drawing.maps if any(rule.significant or rule.is_finding for rule in run.rules) else 1
     for row, rule in enumerate(run.rules[:most]):
         name = f"{atlas.noun}-{row + 1:02}-{file_stem(rule.label)}"
-        draw = fitted(tall, partial(rule_map, run, row, overlays))
+        shown = overlays._replace(source_names=run.names_sources_of(rule))
+        draw = fitted(tall, partial(rule_map, run, row, shown))
         if rule.is_finding and atlas.risk_of(rule.outcome) is not None:
-            draw = partial(_places, run, row, drawing)
+            draw = partial(_places, run, row, shown, width)
         yield Picture(f"map {row}", name, draw)
         if run.patterns is not None and row in run.patterns.simulations:
             chart = partial(report_charts.histogram, run.patterns.simulations[row])
@@ -79,5 +80,5 @@ def pictures_of(run: Published, drawing: Drawing) -> Iterator[Picture]:
     yield Picture("study", "study", fitted(tall, partial(layers_map, run, None, overlays)))
 
 
-def _places(run: Published, row: int, drawing: Drawing) -> Figure:
-    return places_map(run, row, drawing.overlays, canvas.new_figure((drawing.width, 1)))
+def _places(run: Published, row: int, overlays: Overlays, width: float) -> Figure:
+    return places_map(run, row, overlays, canvas.new_figure((width, 1)))

@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
 
-from geocoloc.core.arrays import Floats
 from geocoloc.plot import canvas, cartography, labels, subtitles
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_bearings, draw_ground, draw_risk, risk_key
 from geocoloc.plot.rule_maps import RuleLayers
 from geocoloc.plot.study_maps import whole_view
-from geocoloc.results.gazetteer import Leaders, PlaceName
+from geocoloc.results.gazetteer import UNNAMED, Leaders, coordinates
 from geocoloc.results.published import Mappable
 
 if TYPE_CHECKING:
@@ -25,7 +23,6 @@ if TYPE_CHECKING:
 _MOST_PANELS = 8
 # In inches.
 _GAP, _CAPTION, _SECOND_LINE = 0.08, 0.2, 0.135
-_UNNAMED = Leaders([], False)
 
 
 def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> Figure:
@@ -35,8 +32,10 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     narrow = width < canvas.NARROW
     places = layers.places[: 5 if narrow else _MOST_PANELS]
     boxes = places if len(places) else layers.best_bounds()[None]
-    known = list(map(layers.reach.name_of, places)) or [PlaceName(_UNNAMED, _UNNAMED)]
-    names = [_lines(*each, atlas.sources.crs) for each in zip(known, boxes, strict=True)]
+    names = [layers.reach.name_of(box, sources=overlays.source_names).lines for box in places]
+    if not len(places):  # The panel is only an example, so it names nothing.
+        crs, middle = atlas.sources.crs, boxes.reshape(2, 2).mean(axis=0)
+        names = [[] if crs is None else [coordinates(middle, crs)]]
     rows = max(1, *map(len, names))
     caption = _CAPTION + _SECOND_LINE * (rows - 1)
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
@@ -101,18 +100,9 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     return figure
 
 
-def _lines(name: PlaceName, bounds: Floats, crs: CRS | None) -> list[Leaders]:
-    """What a place is called: by its areas and its sources, or else by its coordinates."""
-    if (lines := [each for each in name if each.names]) or crs is None:
-        return lines
-    middle = (bounds[:2] + bounds[2:]) / 2
-    x, y = Transformer.from_crs(crs, 4326, always_xy=True).transform(*middle)
-    return [Leaders([f"{abs(y):.2f}° {'NS'[int(y < 0)]}, {abs(x):.2f}° {'EW'[int(x < 0)]}"], False)]
-
-
 def _caption(ax: Axes, start: str, lines: list[Leaders], rows: int, inches: float) -> None:
     """A panel's heading, and a quieter line under it."""
-    heading, under, *_ = *lines, _UNNAMED, _UNNAMED
+    heading, under, *_ = *lines, UNNAMED, UNNAMED
     first, second = _fitting(start, heading, SMALL, inches), _fitting("", under, 7, inches)
     style: dict[str, Any] = {"color": INK, "parse_math": False}
     pad = 3.5 + 72 * _SECOND_LINE * (rows - 1)

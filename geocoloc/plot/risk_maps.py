@@ -30,10 +30,11 @@ _HATCH = "////"
 
 
 class Overlays(NamedTuple):
-    """What a map shows only if the user asks."""
+    """What a map may show or leave out."""
 
     cases: gpd.GeoDataFrame | None = None
     basemap: Basemap | None = None
+    source_names: bool = True
 
     @property
     def opacity(self) -> float:
@@ -136,7 +137,7 @@ def _name_the_highest(ax: Axes, run: Mappable, zones: gpd.GeoDataFrame, view: Vi
     xy = shapely.get_coordinates(shapely.point_on_surface(geometry_of(high)))
     steps = steps_above_one(high["risk_class"])
     weight = steps**2 * np.sqrt(high["cases"].to_numpy())
-    if atlas.names["is_area"].any() or "by_default" in atlas.names:
+    if atlas.names["is_area"].any() or not gazetteer.are_chosen(atlas.names):
         named = gazetteer.areas_at(atlas.names, xy, weight)
     else:
         reach = atlas.sources["radius"].max() / metres_per_unit(atlas.sources.crs) or np.inf

@@ -80,7 +80,7 @@ class RuleLayers:
     def labels_in(self, bounds: Floats | View) -> pd.DataFrame:
         """The main sources in these bounds, or failing those the main areas."""
         areas, sources = self.reach.names_in(bounds)
-        named = sources if len(sources) else areas
+        named = sources if len(sources) and self.overlays.source_names else areas
         return named[named["share"] >= MAIN][:_MOST_NAMED]
 
     def draw(self, ax: Axes, view: View, *, small: bool = False) -> tuple[list[Entry], object]:

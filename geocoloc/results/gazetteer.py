@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS, Transformer
 
 from geocoloc.core.arrays import Floats, Geometries, Ints
 from geocoloc.reading.geometry import geometry_of
@@ -43,11 +44,34 @@ class Leaders(NamedTuple):
         return (first if len(first) <= room else f"{first[: room - 1].rstrip()}…") + end
 
 
+UNNAMED = Leaders([], False)
+
+
 class PlaceName(NamedTuple):
     """A place's main areas and sources. Either may have no names."""
 
     areas: Leaders
     sources: Leaders
+
+    @property
+    def lines(self) -> list[Leaders]:
+        """Whichever of the two have names."""
+        return [each for each in self if each.names]
+
+
+def coordinates(xy: Floats, crs: CRS) -> Leaders:
+    """What stands for the name of a place that has none.
+
+    >>> coordinates(np.array([500_000, 0]), CRS(32618)).text()
+    '0.00° N, 75.00° W'
+    """
+    x, y = Transformer.from_crs(crs, 4326, always_xy=True).transform(*xy)
+    return Leaders([f"{abs(y):.2f}° {'NS'[int(y < 0)]}, {abs(x):.2f}° {'EW'[int(x < 0)]}"], False)
+
+
+def are_chosen(names: gpd.GeoDataFrame | None) -> bool:
+    """Whether the user asked for these names, which then stand wherever they can."""
+    return names is not None and "by_default" not in names
 
 
 def areas_at(names: gpd.GeoDataFrame, xy: Floats, weight: Floats) -> pd.DataFrame:

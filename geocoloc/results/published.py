@@ -23,7 +23,7 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.reading.geometry import geometry_of
 from geocoloc.reading.names import joined
 from geocoloc.results.doubt import Doubt
-from geocoloc.results.gazetteer import PlaceName
+from geocoloc.results.gazetteer import PlaceName, are_chosen
 from geocoloc.results.reach import Reach
 from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import RiskScale, steps_above_one
@@ -231,9 +231,15 @@ class Published:
 
     def places_of(self, rule: ShownRule) -> list[PlaceName]:
         """The names of a finding's strongest places, which are its map's first panels."""
-        if self.atlas.names is None or self.atlas.risk_of(rule.outcome) is None:
+        atlas = self.atlas
+        if atlas.risk_of(rule.outcome) is None or (atlas.names is None and not atlas.sources.crs):
             return []
-        return self.atlas.reach(rule.features, rule.shape, rule.outcome).strongest(_PLACES_NAMED)
+        reach = atlas.reach(rule.features, rule.shape, rule.outcome)
+        return reach.strongest(_PLACES_NAMED, sources=self.names_sources_of(rule))
+
+    def names_sources_of(self, rule: ShownRule) -> bool:
+        """A source that an excess is not tied to goes unnamed, unless the user chose otherwise."""
+        return rule.figures.get("evidence") != "excess" or are_chosen(self.atlas.names)
 
 
 def leading_risk(figures: Mapping[str, Any] | pd.DataFrame) -> list[str]:

@@ -17,7 +17,7 @@ from geocoloc.core.arrays import Bools, Floats, Ints
 from geocoloc.grid.rule_exposure import Quadrature
 from geocoloc.grid.transactions import probabilities_at
 from geocoloc.results import gazetteer
-from geocoloc.results.gazetteer import Leaders, PlaceName
+from geocoloc.results.gazetteer import UNNAMED, Leaders, PlaceName
 from geocoloc.results.relief import Relief
 
 Bounds = Floats | tuple[float, float, float, float]
@@ -62,20 +62,25 @@ class Reach:
         """The bounds of the patches of exposure that meet raised risk, the strongest first."""
         return self._patches[0]
 
-    def strongest(self, most: int) -> list[PlaceName]:
+    def strongest(self, most: int, *, sources: bool) -> list[PlaceName]:
         """The names of the first few places, without any that is slight beside the first."""
         bounds, excess = self._patches
         notable = bounds[excess >= _LEAST_OF_THE_STRONGEST * excess.max(initial=0)]
-        return [self.name_of(each) for each in notable[:most]]
+        return [self.name_of(each, sources=sources) for each in notable[:most]]
 
     def inside(self, bounds: Bounds) -> Bools:
         """Which of the points lie within these bounds."""
         (x, y), (west, south, east, north) = self.xy.T, bounds
         return np.asarray((x >= west) & (x <= east) & (y >= south) & (y <= north))
 
-    def name_of(self, bounds: Bounds) -> PlaceName:
-        """The main areas and sources within these bounds."""
-        return PlaceName(*map(Leaders.among, self.names_in(bounds)))
+    def name_of(self, bounds: Bounds, *, sources: bool = True) -> PlaceName:
+        """The main areas and sources within these bounds, or else their middle's coordinates."""
+        areas, named = map(Leaders.among, self.names_in(bounds))
+        name = PlaceName(areas, named if sources else UNNAMED)
+        if name.lines or (crs := self.sources.crs) is None:
+            return name
+        middle = np.reshape(bounds, (2, 2)).mean(axis=0)
+        return name._replace(areas=gazetteer.coordinates(middle, crs))
 
     def names_in(self, bounds: Bounds) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The areas and main sources, ranked by the exposure that meets cases and raised risk."""

@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import geocoloc as gcl
+from geocoloc.export.pictures import Drawing, pictures_of
+from geocoloc.results.sharing import publish
 from tests.export import town
 from tests.export.town import mined, text_of
 from tests.helpers import planar, points, squares
@@ -63,6 +66,26 @@ def test_an_excess_that_is_not_tied_to_sources_names_none_and_blames_no_cases(re
     assert not any(name[:5] in text_of(tmp_path) for name in PLANTS)
     assert "account for" not in large
     assert "The lowest of three grades" in sure
+
+
+@pytest.mark.parametrize(
+    ("grade", "names"), [("excess", None), ("places", None), ("excess", "facility")]
+)
+def test_the_reports_map_names_sources_only_where_its_words_do(result, grade, names):
+    run = publish(graded(result, evidence=grade)._named(names))
+    figure = next(each for each in pictures_of(run, Drawing(1)) if each.key == "map 0").draw()
+    texts = " ".join(text.get_text() for text in figure.findobj(Text))
+    assert ("North Mill" in texts) == (grade == "places" or names is not None)
+
+
+def test_a_place_with_no_name_goes_by_its_coordinates(tmp_path):
+    soot = gcl.buffer(town.in_metres(points(town.PLANTS)), name="soot", radius=1500)
+    homes = town.in_metres(points(town.in_town(400, np.random.default_rng(0))))
+    cases, land = gcl.buffer(homes, name="ill", radius=250), town.in_metres(squares(1, 10))
+    where = answers(mined(soot, cases, region=land, spacing=250).share(tmp_path, maps=0))[1]
+    given = np.array(re.findall(r"([\d.]+)° N, ([\d.]+)° W", where), dtype=float)
+    plants = soot.centroid.to_crs(4326).get_coordinates()[["y", "x"]].abs().to_numpy()
+    np.testing.assert_allclose(sorted(map(list, given)), sorted(map(list, plants)), atol=0.006)
 
 
 def test_with_controls_a_risk_is_called_odds(tmp_path):
