@@ -19,13 +19,15 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
 
 
-def risk_text(finding: Mapping[str, float], label: str = "", names: Sequence[str] = ()) -> str:
+def interval_text(low: float, high: float) -> str:
+    """An interval, which may be open above."""
+    return f"{figure(low)} to {figure(high) if np.isfinite(high) else 'no limit'}"
+
+
+def risk_text(finding: Mapping[str, float], names: Sequence[str] = ()) -> str:
     """A risk with its interval: by default the one to lead with."""
     risk, low, high = (finding[name] for name in names or leading_risk(finding))
-    if np.isnan(risk):
-        return "–"
-    upper = figure(high) if np.isfinite(high) else "no limit"
-    return f"{figure(risk)} ({label}{figure(low)} to {upper})"
+    return "–" if np.isnan(risk) else f"{figure(risk)} ({interval_text(low, high)})"
 
 
 def risk_name(findings: Mapping[str, float] | pd.DataFrame) -> str:

@@ -1,5 +1,8 @@
 """The report's tables, as text."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,13 +18,20 @@ def findings(run: Published) -> pd.DataFrame:
             f"{number}. {rule.title}",
             rule.figures["evidence"],
             risk_text(rule.figures),
-            "none left" if has_no_excess(rule.figures) else about(rule.figures["excess_cases"]),
+            _excess(rule.figures),
         )
         for number, rule in enumerate(run.rules, 1)
     ]
     assert run.findings is not None
     risk = f"{risk_name(run.findings).capitalize()} (95%)"
     return pd.DataFrame(rows, columns=["Finding", "Evidence", risk, "Excess cases"])
+
+
+def _excess(figures: Mapping[str, Any]) -> str:
+    """No cases are put down to sources that the excess is not tied to."""
+    if has_no_excess(figures):
+        return "none left"
+    return "–" if figures["evidence"] == "excess" else about(figures["excess_cases"])
 
 
 def leaders(run: Published) -> pd.DataFrame:

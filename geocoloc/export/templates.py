@@ -9,12 +9,23 @@ from markupsafe import Markup, escape
 
 from geocoloc.core.units import distance_text
 from geocoloc.errors import listing, plural
-from geocoloc.export.figures import figure, has_no_excess, risk_text
+from geocoloc.export.figures import figure, has_no_excess, interval_text, risk_text
 from geocoloc.reading.names import joined
 from geocoloc.results.doubt import percent
-from geocoloc.results.published import AT_FULL_EXPOSURE
+from geocoloc.results.published import AT_FULL_EXPOSURE, leading_risk
 
-_HELPERS = [distance_text, figure, has_no_excess, joined, listing, percent, plural, risk_text]
+_HELPERS = [
+    distance_text,
+    figure,
+    has_no_excess,
+    interval_text,
+    joined,
+    leading_risk,
+    listing,
+    percent,
+    plural,
+    risk_text,
+]
 
 
 @cache

@@ -49,8 +49,9 @@ def test_a_tied_finding_answers_all_four_questions(result, tmp_path):
     assert "Alby, near North Mill" in where
     assert "Corfe, near East Forge" in where
     assert "South &lt;i&gt;Kiln" in where
-    risk = "{typical_risk:g} (95% interval {typical_risk_low:g} to {typical_risk_high:g})"
-    assert f"the risk is {risk.format(**shown)} times that with no exposure" in large
+    risk = "{typical_risk:g} times that with no exposure".format(**shown)
+    interval = "{typical_risk_low:g} to {typical_risk_high:g}".format(**shown)
+    assert f"the risk is {risk} (95% interval {interval})" in large
     assert (
         f"If the sources were the cause, they would account for about {shown.excess_cases:g}"
         in large
@@ -65,6 +66,7 @@ def test_an_excess_that_is_not_tied_to_sources_names_none_and_blames_no_cases(re
     assert "Alby" in where
     assert not any(name[:5] in text_of(tmp_path) for name in PLANTS)
     assert "account for" not in large
+    assert re.search(r"→ ill excess [\d.]+ \([^)]*\) –", text_of(tmp_path))
     assert "The lowest of three grades" in sure
 
 

@@ -76,7 +76,7 @@ def test_no_name_or_probability_tells_whether_a_case_lives_by_a_remote_plant(sha
     folders = list(map(shared, results))
     (report,) = set(map(without_sizes, folders))
     assert "The data cannot say which feature. The candidates are ash, soot." in report
-    assert "What fits about as well includes: soot." in report
+    assert "could be the true one include: soot." in report
     for folder in folders:
         chances = pd.read_csv(folder / "attribution.csv")
         assert list(chances["feature"]) == ["ash", "soot"]

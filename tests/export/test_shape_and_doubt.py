@@ -64,6 +64,8 @@ def test_an_open_finding_is_never_called_by_one_feature(open_plume, saved):
     for text in texts:
         assert f"{finding['antecedent']} → " not in text.replace(" or ", "|").split("|")[0]
     assert text_of(saved).index(OPEN) < text_of(saved).index("the risk is")
+    assert "tied to places near sources, but to no one feature" in text_of(saved)
+    assert "which feature it is, with a probability of 90%? no" in text_of(saved)
     assert "cannot say which feature" in result.explore(finding["antecedent"])._repr_html_()
 
 
