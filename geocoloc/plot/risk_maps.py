@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED = 10
 _MOST_OUTLINED = 400
-_HATCH = "////"
+HATCHED: dict[str, Any] = {"edgecolor": "white", "linewidth": 0, "hatch": "////"}
 
 
 class Overlays(NamedTuple):
@@ -91,7 +91,7 @@ def draw_risk(ax: Axes, zones: gpd.GeoDataFrame, view: View, overlays: Overlays)
         seam = 0.15 if overlays.basemap is None else 0
         style = {"facecolor": colour, "edgecolor": colour, "linewidth": seam}
         draw_shapes(ax, geometry[classes == number], zorder=1, **style)
-    veil = {"facecolor": "none", "edgecolor": "white", "linewidth": 0, "hatch": _HATCH}
+    veil = {"facecolor": "none", **HATCHED}
     draw_shapes(ax, geometry[~zones["differs_from_1"].to_numpy()], zorder=1.2, **veil)
     if len(zones) <= _MOST_OUTLINED:
         draw_shapes(ax, geometry, facecolor="none", edgecolor="#9aa1a6", linewidth=0.25, zorder=1.4)

@@ -72,10 +72,24 @@ def test_the_contour_rings_the_planted_cluster(study):
     assert result.risk_surface().p_value == 1 / 400
     ax = result.plot_risk_surface()
     assert ax.get_title("left").startswith("Confidential")
-    _fill, higher, *_ = ax.collections
+    _fill, _veil, higher, *_ = ax.collections
     rings = [shapely.Polygon(xy) for xy in higher.allsegs[0] if len(xy) > 3]
     assert shapely.contains_xy(rings, *HOT).any()
     assert not shapely.contains_xy(rings, 7, 3).any()
+
+
+def test_a_high_ratio_is_painted_deep_only_inside_the_contour(study):
+    surface, ax = study[2].risk_surface(bandwidth=0.4), study[2].plot_risk_surface(bandwidth=0.4)
+    ax.figure.canvas.draw()
+    image = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
+    at, cells = some_cells(surface)
+    x, y = ax.transData.transform(at).astype(int).T
+    redness = image[y, x, 0] - image[y, x, 2]
+    high, p = surface.risk[cells] > 1.6, surface.p_higher[cells]
+    # The palest red class, #fddbc7, has 54, and the next has 114.
+    assert 0 < redness[high & (p > 0.1)].max() < 54
+    assert np.median(redness[high & (p < 0.01)]) >= 114
+    assert "muted: could be chance" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def with_no_effect(kind, land, rng):
