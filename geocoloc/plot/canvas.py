@@ -201,6 +201,13 @@ def swatch(**style: Any) -> Any:
     return Patch(**style)
 
 
+def halo(width: float = 2) -> list[Any]:
+    """Path effects that keep text or a line clear of what lies under it."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=width, foreground="white")]
+
+
 def tint(colour: str, alpha: float) -> tuple[float, float, float, float]:
     """A see-through colour."""
     from matplotlib.colors import to_rgba

@@ -13,7 +13,7 @@ from geocoloc.core.crs import crs_name, heading, metres_per_unit
 from geocoloc.core.units import distance_text
 from geocoloc.grid.shapes import Shapes, simple_parts
 from geocoloc.grid.transactions import probabilities_at
-from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, is_narrow, mark
+from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, halo, is_narrow, mark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,9 +105,9 @@ def draw_image(ax: Axes, image: Floats, view: View, **style: Any) -> Any:
     )
 
 
-def key_axes(ax: Axes) -> Axes:
-    """Axes for a key to colours, under the map."""
-    return ax.inset_axes((0, -0.075, 1, 0.03) if is_narrow(ax) else (0, -0.045, 0.45, 0.022))
+def key_axes(ax: Axes, share: float = 0.45) -> Axes:
+    """Axes for a key to colours, under this share of the map."""
+    return ax.inset_axes((0, -0.075, 1, 0.03) if is_narrow(ax) else (0, -0.045, share, 0.022))
 
 
 def colour_bar(ax: Axes, artist: Any, label: str, **options: Any) -> None:
@@ -132,7 +132,7 @@ def finish(ax: Axes, view: View, crs: CRS | None) -> None:
     """Frame a map, and add its scale bar, its arrow to true north and the name of its CRS."""
     frame(ax, view)
     scale_bar(ax, view, crs, SMALL)
-    north_arrow(ax, view, crs, (0.93, 0.9) if is_narrow(ax) else (0.945, 0.935))
+    north_arrow(ax, view, crs, (0.93, 0.9) if is_narrow(ax) else (0.945, 0.925))
     if crs is None or is_narrow(ax):
         return
     ax.annotate(
@@ -183,19 +183,6 @@ def north_arrow(ax: Axes, view: View, crs: CRS | None, where: tuple[float, float
         return
     corner = np.array([[view[2], view[3]]])
     north = heading(crs, corner, np.zeros(1))[0]
-    halo = {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-    ax.annotate(
-        "     \n\n\n",
-        where,
-        -7 * north,
-        "axes fraction",
-        "offset points",
-        ha="center",
-        va="center",
-        fontsize=9,
-        bbox=halo,
-        zorder=19,
-    )
     ax.annotate(
         "",
         where,
@@ -209,6 +196,7 @@ def north_arrow(ax: Axes, view: View, crs: CRS | None, where: tuple[float, float
             "linewidth": 1.1,
             "shrinkA": 0,
             "shrinkB": 0,
+            "path_effects": halo(3),
         },
     )
     ax.annotate(
@@ -222,6 +210,7 @@ def north_arrow(ax: Axes, view: View, crs: CRS | None, where: tuple[float, float
         fontsize=9,
         color=INK,
         zorder=20,
+        path_effects=halo(),
     )
 
 

@@ -34,8 +34,6 @@ def draw_names(
     every: bool = False,
 ) -> None:
     """Label places on the first side that is clear. Unless `every` one is wanted, skip the rest."""
-    from matplotlib.patheffects import withStroke
-
     span = np.subtract(view[2:], view[:2])
     # Points to a unit of the map, a little under what the layout will give.
     scale = 0.85 * (np.array(ax.bbox.size) * 72 / ax.figure.dpi / span).min()
@@ -73,5 +71,5 @@ def draw_names(
             color=canvas.INK,
             zorder=8,
             parse_math=False,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
+            path_effects=canvas.halo(),
         ).set_in_layout(False)

@@ -41,7 +41,7 @@ def places_map(run: Mappable, row: int, overlays: Overlays, figure: Figure) -> F
     columns = 2 if narrow or len(boxes) in (1, 3) else 3
     side = (width - 2 * MARGIN - (columns - 1) * _GAP) / columns
     title = canvas.folded(shown.title, 11, 0.86 * width, 3)  # Bold type is wider.
-    texts = subtitles.standing(shown, atlas.settings)
+    texts = subtitles.warning(overlays) + subtitles.standing(shown, atlas.settings)
     texts += subtitles.size(shown) + subtitles.drawn(shown)
     if not len(places):
         texts.append("No place stands out in the zones, so the panel is only an example.")
@@ -120,8 +120,6 @@ def _fitting(start: str, names: Leaders, size: float, inches: float) -> str:
 
 
 def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> list[Entry]:
-    from matplotlib.patheffects import withStroke
-
     atlas = layers.atlas
     bounds = np.array(
         [whole_view(atlas) if layers.zones is None else layers.zones.total_bounds, *views]
@@ -152,7 +150,7 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> list[Entr
             weight="bold",
             color=INK,
             zorder=8,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
+            path_effects=canvas.halo(),
         )
     cartography.frame(ax, view)
     cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)

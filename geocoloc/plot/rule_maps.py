@@ -30,7 +30,7 @@ _WIDEST_VIEW_IN_RADII = 14
 _ZONE = "#3b1f5c"
 _MOST_NAMED = 4
 _CROWDED = 60  # Sources in a view, from which their marks shrink.
-_CONTOUR_WIDTHS = [0.6, 1.1, 1.9]
+_CONTOUR_WIDTHS = [0.8, 1.35, 2.1]
 
 
 class RuleLayers:
@@ -103,8 +103,9 @@ class RuleLayers:
             level = float(f"{self.exposure.max() / 2:.1g}")
             if product.max() > level:
                 x, y = _pixels(view, across)
-                ax.contour(
-                    x, y, product, [level], colors=INK, linewidths=0.8, linestyles=":", zorder=4
+                line: dict[str, Any] = {"colors": INK, "linewidths": 0.8, "linestyles": ":"}
+                ax.contour(x, y, product, [level], zorder=4, **line).set(
+                    path_effects=canvas.halo(1.6)
                 )
             ring = canvas.swatch(facecolor="none", edgecolor=INK, linewidth=0.8, linestyle=":")
             entries.append((ring, f"exposure over {level:g}"))
@@ -120,9 +121,7 @@ class RuleLayers:
             each = cartography.surface(self.rule.shapes, self.rule.size, view, across)
             return np.asarray(each.prod(axis=0))
         xy = np.stack(np.meshgrid(*_pixels(view, across)), axis=-1).reshape(-1, 2)
-        periods = np.unique(self.rule.shapes.records["period"])
-        image: Floats = np.max([self.rule.at(xy, np.full(len(xy), n)) for n in periods], axis=0)
-        return image.reshape(across, across)
+        return self.relief.at(xy).reshape(across, across)
 
     def _draw_plumes(self, ax: Axes, view: View, scale: float) -> list[Entry]:
         entries: list[Entry] = []
@@ -132,9 +131,8 @@ class RuleLayers:
             size = _mark_size(n, scale, rows.sum())
             symbol = cartography.draw_sources(ax, geometry[rows], colours[n], _MARKERS[n], size)
             entries.append((symbol, f"source of {name}"))
-        for width, (level, ground) in zip(
-            _CONTOUR_WIDTHS, self.relief.contours.items(), strict=False
-        ):
+        contours = self.relief.contours_in(np.array(view))
+        for width, (level, ground) in zip(_CONTOUR_WIDTHS, contours.items(), strict=False):
             style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": scale * width}
             _draw_line(ax, cartography.clipped(ground, view), 3, style)
             entries.append((canvas.swatch(**style), f"{self.rule.shape.name} over {level:g}"))
@@ -180,7 +178,7 @@ def _mark_size(feature: int, scale: float, sources: int) -> float:
 
 def _draw_line(ax: Axes, ground: shapely.Geometry, zorder: float, style: dict[str, Any]) -> None:
     """An outline on a pale casing, without which it is lost on the darkest classes."""
-    casing = {"edgecolor": canvas.tint("white", 0.6), "linewidth": style["linewidth"] + 0.9}
+    casing = {"edgecolor": canvas.tint("white", 0.8), "linewidth": style["linewidth"] + 0.9}
     draw_shapes(ax, ground, zorder=2.9, facecolor="none", **casing)
     draw_shapes(ax, ground, zorder=zorder, **style)
 
@@ -196,7 +194,7 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
     view = layers.view_of(layers.best_bounds())
     entries, image = layers.draw(ax, view)
     if image is None:
-        risk_key(cartography.key_axes(ax), atlas.risk_scale, overlays)
+        risk_key(cartography.key_axes(ax, 0.54), atlas.risk_scale, overlays)
     else:
         what = "of presence" if len(layers.features) == 1 else "that all are present"
         label = f"Probability {what}" if layers.of_buffers else "Exposure"
@@ -204,7 +202,8 @@ def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Ax
     labels.draw_ranked(ax, layers.labels_in(view), view)
     canvas.legend(ax, entries, labelspacing=1.05, handleheight=1.3)
     seen = layers.exposure[layers.reach.inside(view)].sum() / layers.exposure.sum()
-    texts = subtitles.standing(shown, atlas.settings) + subtitles.drawn(shown)
+    texts = subtitles.warning(overlays) + subtitles.standing(shown, atlas.settings)
+    texts += subtitles.drawn(shown)
     if seen < 0.995:
         texts.append(f"The view holds {max(seen, 0.01):.0%} of the exposure.")
     canvas.entitle(ax, shown.title, " ".join(texts))

@@ -12,7 +12,7 @@ from geocoloc.core.crs import metres_per_unit
 from geocoloc.errors import plural
 from geocoloc.exposure.outlines import outlined
 from geocoloc.exposure.releases import distinct_places
-from geocoloc.plot import canvas, cartography, labels
+from geocoloc.plot import canvas, cartography, labels, subtitles
 from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, VERMILION, Entry
 from geocoloc.plot.cartography import View, draw_shapes, in_view
 from geocoloc.plot.risk_maps import Overlays, draw_ground
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _KINDS = ["point sources", "line sources", "area sources"]
 _MOST_NAMED = 15
+_LEAST_SEEN = 2  # Square points. A smaller circle would be a blank in the legend.
 
 
 def layers_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes | None) -> Axes:
@@ -72,11 +73,8 @@ def layers_map(run: Mappable, outcome: str | None, overlays: Overlays, ax: Axes 
         shown = outcome_among(atlas.outcomes, outcome or atlas.outcomes[0])
         entries += draw_cases(ax, atlas, shown, overlays.cases, view)
     canvas.legend(ax, entries, labelspacing=1.05)
-    canvas.entitle(
-        ax,
-        "The study's layers",
-        f"{plural(len(sources), 'buffer')} of {plural(len(atlas.features), 'feature')}.",
-    )
+    size = f"{plural(len(sources), 'buffer')} of {plural(len(atlas.features), 'feature')}."
+    canvas.entitle(ax, "The study's layers", " ".join([*subtitles.warning(overlays), size]))
     cartography.finish(ax, view, sources.crs)
     return ax
 
@@ -149,7 +147,9 @@ def draw_cases(
     samples = np.unique(
         [
             float(f"{value:.1g}")
-            for value in np.geomspace(max(counts.min(), 1), max(counts.max(), 1), 3)
+            for value in np.geomspace(
+                max(counts.min(), 1, _LEAST_SEEN / per_case), max(counts.max(), 1), 3
+            )
         ]
     )
     if len(samples) == 1:

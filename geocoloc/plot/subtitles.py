@@ -1,8 +1,9 @@
-"""What a rule's map says under its title, since a figure is passed on without the report."""
+"""What a map says under its title, since a figure is passed on without the report."""
 
 import numpy as np
 
 from geocoloc.core.settings import Settings
+from geocoloc.plot.risk_maps import Overlays
 from geocoloc.results.published import ShownRule, exposure_text, leading_risk
 
 _GRADES = {
@@ -11,6 +12,11 @@ _GRADES = {
     "excess": "Not shown to be tied to these sources (the lowest grade).",
 }
 OPEN = "The data cannot say which feature."
+
+
+def warning(overlays: Overlays) -> list[str]:
+    """For a map that shows where the cases are."""
+    return [] if overlays.cases is None else ["Confidential: it shows the cases."]
 
 
 def standing(shown: ShownRule, settings: Settings) -> list[str]:

@@ -64,7 +64,7 @@ def test_an_open_finding_is_never_called_by_one_feature(open_plume, saved):
     for text in texts:
         assert f"{finding['antecedent']} → " not in text.replace(" or ", "|").split("|")[0]
     assert text_of(saved).index(OPEN) < text_of(saved).index("the risk is")
-    assert "tied to places near sources, but to no one feature" in text_of(saved)
+    assert "tied to sources, but the data cannot say to which feature" in text_of(saved)
     assert "which feature it is, with a probability of 90%? no" in text_of(saved)
     assert "cannot say which feature" in result.explore(finding["antecedent"])._repr_html_()
 
@@ -94,6 +94,15 @@ def test_a_plumes_raster_and_contours_are_of_its_concentration(open_plume, saved
         assert (shapely.contains_xy(ground, xy) == (truth > level))[clear].all()
     zone = gpd.read_file(saved / "result.gpkg", layer="findings").geometry[0]
     assert zone.equals(contours.geometry[0])
+
+
+def test_close_up_a_contour_keeps_to_its_level_between_the_grids_points(open_plume):
+    relief = open_plume._run.relief_at(open_plume._run.first_finding())
+    corner, reach = shapely.get_coordinates(relief.contours[0.5])[0], 4 * relief.spacing
+    bounds = np.r_[corner - reach, corner + reach]
+    edge = relief.contours_in(bounds)[0.5].boundary & shapely.box(*bounds)
+    xy = shapely.get_coordinates(shapely.segmentize(edge, relief.spacing / 10))
+    np.testing.assert_allclose(exposure_at(open_plume, xy), 0.5, atol=0.002)
 
 
 def test_a_plumes_sources_share_its_cases_by_what_each_adds(open_plume):

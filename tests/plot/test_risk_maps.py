@@ -81,6 +81,13 @@ def test_a_finding_has_a_panel_for_each_place_with_an_excess(result):
     assert shows(result.plot(), PLANTS[0])
 
 
+@pytest.mark.parametrize("method", ["plot", "plot_places", "plot_layers"])
+@pytest.mark.parametrize("shown", [True, False])
+def test_a_map_that_shows_the_cases_says_that_it_is_confidential(result, method, shown):
+    texts = getattr(result, method)(show_cases=shown).texts
+    assert any(text.get_text().startswith("Confidential") for text in texts) == shown
+
+
 def test_places_take_the_names_of_areas_as_plain_text(result):
     panels = result.plot_places(names="TOWN").axes[1:3]
     assert [ax.get_title("left") for ax in panels] == ["1  West $1$", "2  _East"]
