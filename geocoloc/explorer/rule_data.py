@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocoloc.core.arrays import Floats
-from geocoloc.engine.simulation import TIE
-from geocoloc.errors import plural
 from geocoloc.explorer.packing import packed
 from geocoloc.export import summary
-from geocoloc.export.figures import figure, risk_name, risk_text
+from geocoloc.export.figures import risk_name, risk_text
 from geocoloc.plot.report_charts import GRADE_COLOURS
 from geocoloc.reading.names import joined
 from geocoloc.results.attributions import worth_naming
 from geocoloc.results.doubt import percent
+from geocoloc.results.published import Simulations
 from geocoloc.results.record import RunRecord
-from geocoloc.results.tables import statistic_of
+from geocoloc.results.tables import simulations, statistic_of
 
 _BARS, _LEAST_LISTED = 40, 0.01
 _HEADINGS = {
@@ -28,19 +26,12 @@ _HEADINGS = {
     "exp_confidence": "Expected confidence",
     "p_value": "Uncorrected p",
 }
-_TESTS = {
-    "p_adjusted": "the null, by its buffers",
-    "p_background": "the background",
-    "p_moved": "moved sites",
-    "p_swapped": "swapped releases",
-}
 
 
 def rule_data(run: RunRecord) -> dict[str, Any]:
     """Every row of the table, with the histograms that were kept and the findings."""
     table, outcomes = run.table, list(run.facts["cases"])
     outcome = pd.Index(outcomes).get_indexer(table["consequent"]) if outcomes else [0] * len(table)
-    statistic, label = statistic_of(run)
     return {
         "noun": run.noun,
         "features": run.features,
@@ -54,11 +45,8 @@ def rule_data(run: RunRecord) -> dict[str, Any]:
             {"name": name, "heading": _HEADINGS[name], "values": packed(table[name].astype(float))}
             for name in _numbers(run)
         ],
-        "statistic": label,
-        "histograms": {
-            row: _histogram(values, table[statistic].iloc[row])
-            for row, values in run.simulated.items()
-        },
+        "statistic": statistic_of(run)[1],
+        "histograms": {row: _histogram(simulations(run, row)) for row in run.simulated},
         "findings": [_finding(run, number) for number in range(len(run.findings))],
     }
 
@@ -69,18 +57,14 @@ def _numbers(run: RunRecord) -> list[str]:
     return ["exp_support", *["exp_confidence"] * (run.settings.find == "rules"), "p_value"]
 
 
-def _histogram(simulated: Floats, observed: float) -> dict[str, Any]:
-    low, high = min(simulated.min(), observed), max(simulated.max(), observed)
-    spread = high - low if high - low > 1e-9 * high else high or 1.0
-    heights, edges = np.histogram(simulated, np.linspace(low, low + spread * 1.001, _BARS + 1))
-    reached = int((simulated >= observed * (1 - TIE)).sum())
+def _histogram(among: Simulations) -> dict[str, Any]:
+    heights, edges = among.bars(_BARS)
     return {
         "low": float(edges[0]),
         "step": float(edges[1] - edges[0]),
         "heights": heights.tolist(),
-        "observed": float(observed),
-        "caption": f"{reached:,} of {plural(len(simulated), 'simulation')} reached the observed "
-        "value, which is the line.",
+        "observed": among.observed,
+        "reached": among.reached,
     }
 
 
@@ -90,10 +74,6 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
     bands = run.evidence.bands.query(own)
     if len(bands):
         bands = bands[bands["expected"] > 0]
-    tests = [
-        f"{text}, {'not tested' if np.isnan(finding[name]) else f'p = {figure(finding[name])}'}"
-        for name, text in _TESTS.items()
-    ]
     row, chances = int(finding["row"]), run.chances(finding["row"])
     if len(chances):
         chances = worth_naming(chances, run.without_radii(row), _LEAST_LISTED)
@@ -111,7 +91,7 @@ def _finding(run: RunRecord, number: int) -> dict[str, Any]:
         "text": summary.words(
             "finding", run, finding.to_dict(), list(zip(names, rivals["probability"], strict=True))
         ),
-        "tests": f"Against {'; '.join(tests)}.",
+        "tests": summary.words("tests", finding.to_dict()),
         "alternatives": rivals["row"].tolist(),
         "bands": {
             name: packed(bands.get(name, np.empty(0)))

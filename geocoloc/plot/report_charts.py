@@ -20,9 +20,9 @@ _GRADE_MARKERS = {"features": "D", "places": "s", "excess": "o"}  # For print in
 _MOST_ROWS = 12
 
 
-def size_for_rows(rows: int, width: float = canvas.WIDTH) -> tuple[float, float]:
+def size_for_rows(rows: int) -> tuple[float, float]:
     """The size of a chart that labels each row, up to the most that one shows."""
-    return width, 1.4 + 0.45 * min(rows, _MOST_ROWS)
+    return canvas.WIDTH, 1.4 + 0.45 * min(rows, _MOST_ROWS)
 
 
 def forest(findings: pd.DataFrame, outcomes: int, odds: bool, ax: Axes | None) -> Axes:
@@ -99,10 +99,7 @@ def histogram(simulations: Simulations, ax: Axes | None) -> Axes:
     """One row's simulated values, with the observed one."""
     title, statistic, observed, simulated, reached = simulations
     ax = canvas.axes(ax, CHART_SIZE)
-    low, high = min(simulated.min(), observed), max(simulated.max(), observed)
-    spread = (high - low) if high - low > 1e-9 * high else high
-    edges = np.linspace(low, low + spread * (1 + 1e-9), 61 if len(simulated) > 200 else 31)
-    bars = ax.stairs(np.histogram(simulated, edges)[0], edges, fill=True, color=PALE)
+    bars = ax.stairs(*simulations.bars(60 if len(simulated) > 200 else 30), fill=True, color=PALE)
     line = ax.axvline(observed, color=VERMILION, linewidth=2)
     canvas.legend(ax, [(line, "observed"), (bars, "simulated")])
     among = plural(len(simulated), "simulation")

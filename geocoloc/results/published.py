@@ -177,6 +177,13 @@ class Simulations(NamedTuple):
     simulated: Floats
     reached: int  # How many of them are as high.
 
+    def bars(self, count: int) -> tuple[Ints, Floats]:
+        """A histogram's heights and edges, which take in the observed value too."""
+        values = np.append(self.simulated, self.observed)
+        low, high = values.min(), values.max()
+        spread = high - low if high - low > 1e-9 * high else high or 1.0
+        return np.histogram(self.simulated, np.linspace(low, low + spread * 1.001, count + 1))
+
 
 class Groups(NamedTuple):
     """The first groups' leaders: label, ratio, significant, and chance's range, low to high."""

@@ -250,6 +250,7 @@ def test_an_open_finding_shows_its_doubt_and_its_plume(visit):
     result = open_plume_study()
     page = visit(result)
     assert page.inner_text("#title").startswith("perhaps ")
+    assert page.locator("#rules .name").first.inner_text().startswith("perhaps ")
     assert page.locator("#chances td:first-child").all_text_contents() == list(
         result.attribution.query("probability >= 0.01")["feature"]
     )

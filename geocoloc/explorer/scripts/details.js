@@ -36,7 +36,10 @@ function fillTable(id, headings, rows) {
 
 function drawSimulations(chart, row) {
   const histogram = RULES.histograms[row];
-  const caption = histogram?.caption ?? `This ${RULES.noun}'s simulated values were not kept. See keep_simulations.`;
+  const total = histogram?.heights.reduce((sum, height) => sum + height);
+  const caption = histogram
+    ? `${histogram.reached.toLocaleString("en")} of ${total.toLocaleString("en")} simulations reached the observed value, which is the line.`
+    : `This ${RULES.noun}'s simulated values were not kept. See keep_simulations.`;
   card("simulations", true, caption);
   byId("simulations").hidden = !histogram;
   if (!histogram) return;

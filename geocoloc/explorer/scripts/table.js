@@ -23,7 +23,7 @@ function makeTable(choose) {
       const { grade, colour, risk, label } = RULES.findings[number];
       const badge = element("span", { className: "grade" }, `Finding ${number + 1}: ${grade}`);
       badge.style.background = colour;
-      const open = label === nameOf(row) ? [] : [element("small", {}, label)];
+      const open = label === nameOf(row) ? [] : [element("small", {}, `figures for ${nameOf(row)}`)];
       return [element("small", {}, badge), ...open, element("small", {}, risk)];
     }
     if (!ALTERNATIVE_TO.has(row)) return [];
@@ -32,7 +32,7 @@ function makeTable(choose) {
 
   function drawMore() {
     for (const row of listed.slice(body.rows.length, body.rows.length + ROWS_AT_A_TIME)) {
-      const name = element("span", { className: "name" }, RULES.outcomes.length > 1 ? titleOf(row) : nameOf(row));
+      const name = element("span", { className: "name" }, RULES.outcomes.length > 1 ? headingOf(row) : labelOf(row));
       const numbers = RULES.columns.map(({ values }) => figure(values[row]));
       const line = tableRow([[name, ...standing(row)], ...numbers], () => choose(row));
       line.dataset.row = row;
