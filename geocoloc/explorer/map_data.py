@@ -41,7 +41,7 @@ def map_data(run: RunRecord) -> dict[str, Any]:
             _feature(sources[sources["feature"] == name], overlap(buffers, [name]), origin)
             for name in run.features
         ],
-        "risk": None if run.risk is None else _risk(run.risk, origin),
+        "risk": None if run.risk is None else _risk(run.risk, run.atlas.risk_scale, origin),
         "places": [_places(run, number, buffers, origin) for number in range(len(run.findings))],
         "plumes": [_plume(run, row, origin) for row in run.findings["row"]],
     }
@@ -92,8 +92,7 @@ def _plume(run: RunRecord, row: int, origin: Floats) -> dict[str, Any] | None:
     }
 
 
-def _risk(zones: gpd.GeoDataFrame, origin: Floats) -> dict[str, Any]:
-    scale = RiskScale.of_zones(zones)
+def _risk(zones: gpd.GeoDataFrame, scale: RiskScale, origin: Floats) -> dict[str, Any]:
     outcome, outcomes = zones["outcome"].factorize()
     return {
         "classes": [{"colour": each.colour, "low": each.low} for each in scale.classes],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS
@@ -14,6 +15,9 @@ from geocoloc.core.units import distance_text
 from geocoloc.grid.shapes import Shapes, simple_parts
 from geocoloc.grid.transactions import probabilities_at
 from geocoloc.plot.canvas import GREY, INK, PALE, SMALL, halo, is_narrow, mark
+from geocoloc.reading.alignment import project, require_same_kind_of_space
+from geocoloc.reading.geometry import geometry_of
+from geocoloc.reading.regions import polygon_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,11 +86,33 @@ def draw_land(ax: Axes, geometry: Geometries, view: View) -> None:
     draw_shapes(ax, shown, facecolor=LAND, edgecolor=PALE, linewidth=width, zorder=0)
 
 
+def draw_backdrop(
+    ax: Axes, backdrop: gpd.GeoDataFrame | None, layer: gpd.GeoDataFrame, view: View
+) -> Geometries:
+    """A user's polygons, if any, under a layer. Returns them in its CRS."""
+    if backdrop is None:
+        return np.empty(0, object)
+    polygons = polygon_layer(backdrop, "the backdrop")
+    require_same_kind_of_space([polygons, layer])
+    draw_land(ax, land := geometry_of(project(polygons, layer.crs)), view)
+    return land
+
+
+def middles_of(start: float, end: float, count: int) -> Floats:
+    """The middles of so many even steps."""
+    return np.linspace(start, end, 2 * count + 1)[1::2]
+
+
+def pixels_of(view: View, across: int) -> Floats:
+    """The x and y of each pixel of a view, row by row from the south."""
+    x, y = (middles_of(view[n], view[n + 2], across) for n in (0, 1))
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+
+
 def surface(shapes: Shapes, labels: int, view: View, across: int) -> Floats:
     """Each label's probability at every pixel of the view, shaped (labels, across, across)."""
     patches = across // _PATCH
-    x, y = (np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1))
-    pixels = np.stack(np.meshgrid(x, y), axis=-1).reshape(patches, _PATCH, patches, _PATCH, 2)
+    pixels = pixels_of(view, across).reshape(patches, _PATCH, patches, _PATCH, 2)
     table = probabilities_at(shapes, pixels.swapaxes(1, 2).reshape(-1, _PATCH**2, 2), labels)
     image: Floats = table.toarray().T.reshape(labels, patches, patches, _PATCH, _PATCH)
     return image.swapaxes(2, 3).reshape(labels, across, across)

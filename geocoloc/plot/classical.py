@@ -11,7 +11,6 @@ import pandas as pd
 from geocoloc.errors import InputError, plural
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import CHART_SIZE, GREY, INK, MAP_SIZE, PALE, SMALL, VERMILION
-from geocoloc.plot.layer_maps import _draw_backdrop
 from geocoloc.reading.geometry import middles
 
 if TYPE_CHECKING:
@@ -113,7 +112,7 @@ def _map(
     if table.crs is not None and table.crs.is_geographic:
         raise InputError("The table is in degrees. Map it in the CRS in which it was returned.")
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(table.total_bounds, 0.1)
-    _draw_backdrop(ax, backdrop, table, view)
+    cartography.draw_backdrop(ax, backdrop, table, view)
     size = float(np.clip(12_000 / len(table), 3, 30))
     order = np.argsort(np.abs(np.log(table["quotient"].to_numpy() + 1e-9)))  # Extremes on top.
     xy, significant = middles(table)[order], table["significant"].to_numpy()[order]

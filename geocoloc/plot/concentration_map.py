@@ -15,9 +15,7 @@ from geocoloc.exposure.releases import distinct_places
 from geocoloc.grid.concentrations import Emissions
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import INK, MAP_SIZE
-from geocoloc.reading.alignment import project, require_same_kind_of_space
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.reading.regions import polygon_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,12 +65,8 @@ def concentration(
         emissions = Emissions.of(buffers, feature)
     instances = emissions.instances
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(emissions.bounds, 0.02)
-    if backdrop is not None:
-        land = polygon_layer(backdrop, "the backdrop")
-        require_same_kind_of_space([land, instances])
-        _draw_land(ax, geometry_of(project(land, instances.crs)), view)
-    x, y = (np.linspace(view[n], view[n + 2], 2 * _PIXELS + 1)[1::2] for n in (0, 1))
-    values = emissions.at(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+    _draw_borders(ax, cartography.draw_backdrop(ax, backdrop, instances, view), view)
+    values = emissions.at(cartography.pixels_of(view, _PIXELS))
     edges, colours = classes(float(values.max()))
     image = cartography.draw_image(
         ax,
@@ -101,9 +95,8 @@ def concentration(
     return ax
 
 
-def _draw_land(ax: Axes, land: Geometries, view: cartography.View) -> None:
-    """The land goes under the colours, and its borders faintly over them too."""
-    cartography.draw_land(ax, land, view)
+def _draw_borders(ax: Axes, land: Geometries, view: cartography.View) -> None:
+    """The land lies under the colours, so its borders go faintly over them."""
     shown = cartography.generalised(land[cartography.in_view(land, view)], view)
     width = 0.4 if len(shown) < 300 else 0.12
     cartography.draw_shapes(

@@ -19,11 +19,9 @@ from geocoloc.grid.shapes import shapes_of
 from geocoloc.grid.transactions import Transactions
 from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import COLOURS, INK, MAP_SIZE, VERMILION
-from geocoloc.plot.cartography import View
-from geocoloc.reading.alignment import project, require_same_kind_of_space, working_crs
+from geocoloc.reading.alignment import project, working_crs
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.reading.names import joined
-from geocoloc.reading.regions import polygon_layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +52,7 @@ def buffers(
     )
     outlines = geometry_of(outlined(instances))
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(shapely.bounds(outlines))
-    _draw_backdrop(ax, backdrop, instances, view)
+    cartography.draw_backdrop(ax, backdrop, instances, view)
     features, label = numbered(instances)
     if len(features) > len(COLOURS):
         names, label = [f"any of {len(features)} features"], np.zeros_like(label)
@@ -107,7 +105,7 @@ def wind(
     reach = max(0.07 * np.ptp(xy, axis=0).max(), least)
     around = shapely.buffer(shapely.convex_hull(shapely.multipoints(xy)), reach)
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(shapely.bounds(around), 0.02)
-    _draw_backdrop(ax, backdrop, stations, view)
+    cartography.draw_backdrop(ax, backdrop, stations, view)
     step = max(view[2] - view[0], view[3] - view[1]) / _ARROWS_ACROSS
     lattice = (
         np.mgrid[view[0] + step / 2 : view[2] : step, view[1] + step / 2 : view[3] : step]
@@ -188,7 +186,7 @@ def transactions(
     points = gpd.GeoDataFrame(geometry=transactions.points.array)
     xy = middles(points)
     ax, view = canvas.axes(ax, MAP_SIZE), cartography.view_of(shapely.bounds(geometry_of(points)))
-    _draw_backdrop(ax, backdrop, points, view)
+    cartography.draw_backdrop(ax, backdrop, points, view)
     if features is None:
         values, label, ticks = (
             (transactions.probabilities > 0).sum(axis=1),
@@ -230,12 +228,3 @@ def transactions(
     )
     cartography.finish(ax, view, points.crs)
     return ax
-
-
-def _draw_backdrop(
-    ax: Axes, backdrop: gpd.GeoDataFrame | None, layer: gpd.GeoDataFrame, view: View
-) -> None:
-    if backdrop is not None:
-        land = polygon_layer(backdrop, "the backdrop")
-        require_same_kind_of_space([land, layer])
-        cartography.draw_land(ax, geometry_of(project(land, layer.crs)), view)

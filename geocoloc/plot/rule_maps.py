@@ -102,7 +102,7 @@ class RuleLayers:
         if self.of_buffers and self.zones is not None:
             level = float(f"{self.exposure.max() / 2:.1g}")
             if product.max() > level:
-                x, y = _pixels(view, across)
+                x, y = cartography.pixels_of(view, across).T.reshape(2, across, across)
                 line: dict[str, Any] = {"colors": INK, "linewidths": 0.8, "linestyles": ":"}
                 ax.contour(x, y, product, [level], zorder=4, **line).set(
                     path_effects=canvas.halo(1.6)
@@ -120,8 +120,7 @@ class RuleLayers:
         if self.of_buffers:
             each = cartography.surface(self.rule.shapes, self.rule.size, view, across)
             return np.asarray(each.prod(axis=0))
-        xy = np.stack(np.meshgrid(*_pixels(view, across)), axis=-1).reshape(-1, 2)
-        return self.relief.at(xy).reshape(across, across)
+        return self.relief.at(cartography.pixels_of(view, across)).reshape(across, across)
 
     def _draw_plumes(self, ax: Axes, view: View, scale: float) -> list[Entry]:
         entries: list[Entry] = []
@@ -181,10 +180,6 @@ def _draw_line(ax: Axes, ground: shapely.Geometry, zorder: float, style: dict[st
     casing = {"edgecolor": canvas.tint("white", 0.8), "linewidth": style["linewidth"] + 0.9}
     draw_shapes(ax, ground, zorder=2.9, facecolor="none", **casing)
     draw_shapes(ax, ground, zorder=zorder, **style)
-
-
-def _pixels(view: View, across: int) -> list[Floats]:
-    return [np.linspace(view[n], view[n + 2], 2 * across + 1)[1::2] for n in (0, 1)]
 
 
 def rule_map(run: Mappable, row: int, overlays: Overlays, ax: Axes | None) -> Axes:

@@ -41,8 +41,8 @@ def surface_map(
     if overlays.basemap is not None:  # Plain land would look like the middle class.
         draw_ground(ax, atlas, view, overlays)
     west, south, east, north = surface.bounds
-    x = np.linspace(west, east, 2 * surface.risk.shape[1] + 1)[1::2]
-    y = np.linspace(north, south, 2 * surface.risk.shape[0] + 1)[1::2]
+    x = cartography.middles_of(west, east, surface.risk.shape[1])
+    y = cartography.middles_of(north, south, surface.risk.shape[0])
     if np.isfinite(surface.risk).any():
         logs, levels = np.log(surface.risk.clip(1e-3, 1e3)), np.log([1e-4, *scale.edges, 1e4])
         ax.contourf(x, y, logs, levels, colors=RISK_COLOURS, alpha=overlays.opacity, zorder=1)
