@@ -11,7 +11,8 @@ from geocoloc.export.geotiff import Cells, new_raster, opened, style_beside, wri
 from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
-from geocoloc.results.published import Atlas, exposure_text
+from geocoloc.results.atlas import Atlas
+from geocoloc.results.published import exposure_text
 from geocoloc.results.record import RunRecord
 
 _BLOCK = 256

@@ -17,8 +17,9 @@ from geocoloc.export.templates import templates
 from geocoloc.exposure.columns import ROSE, SURFACE, VARIANT_OF, has
 from geocoloc.exposure.variants import base_names
 from geocoloc.plot.canvas import write_figure
+from geocoloc.results.atlas import Atlas
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import Atlas, Published
+from geocoloc.results.published import Published
 from geocoloc.version import __version__
 
 _GRADES = ["excess", "places", "features"]

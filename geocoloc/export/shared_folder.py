@@ -14,7 +14,8 @@ from geocoloc.export.pictures import Drawing
 from geocoloc.plot.basemap import Basemap
 from geocoloc.plot.risk_maps import Overlays
 from geocoloc.reading.files import PathLike
-from geocoloc.results.published import NO_CLASS, Published
+from geocoloc.results.atlas import NO_CLASS
+from geocoloc.results.published import Published
 from geocoloc.results.risk_classes import RiskScale
 
 _FILES = """These files were written by "geocoloc share", to be passed on. Start with report.html.

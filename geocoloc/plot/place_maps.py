@@ -11,7 +11,7 @@ from geocoloc.plot import canvas, cartography, labels, subtitles
 from geocoloc.plot.canvas import GREY, INK, MARGIN, SMALL, Entry
 from geocoloc.plot.cartography import View
 from geocoloc.plot.risk_maps import Overlays, draw_bearings, draw_ground, draw_risk, risk_key
-from geocoloc.plot.rule_maps import RuleLayers
+from geocoloc.plot.rule_layers import RuleLayers
 from geocoloc.plot.study_maps import whole_view
 from geocoloc.results.gazetteer import UNNAMED, Leaders, coordinates
 from geocoloc.results.published import Mappable

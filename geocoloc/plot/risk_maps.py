@@ -17,8 +17,9 @@ from geocoloc.plot.canvas import GREY, INK, MAP_SIZE, PALE, Entry
 from geocoloc.plot.cartography import LAND, View, draw_shapes, in_view
 from geocoloc.reading.geometry import geometry_of, middles
 from geocoloc.results import gazetteer
+from geocoloc.results.atlas import Atlas
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import Atlas, Mappable, outcome_among
+from geocoloc.results.published import Mappable, outcome_among
 from geocoloc.results.risk_classes import RISK_COLOURS, RiskScale, steps_above_one
 
 if TYPE_CHECKING:

@@ -17,8 +17,9 @@ from geocoloc.plot.canvas import COLOURS, GREY, INK, MAP_SIZE, VERMILION, Entry
 from geocoloc.plot.cartography import View, draw_shapes, in_view
 from geocoloc.plot.risk_maps import Overlays, draw_ground
 from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.results.atlas import Atlas
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import Atlas, Mappable, outcome_among
+from geocoloc.results.published import Mappable, outcome_among
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from geocoloc.plot import canvas, cartography
 from geocoloc.plot.canvas import GREY, INK, MAP_SIZE, PALE
 from geocoloc.plot.risk_maps import HATCHED, Overlays, draw_bearings, draw_ground, risk_key
 from geocoloc.reading.geometry import geometry_of
-from geocoloc.results.published import Atlas
+from geocoloc.results.atlas import Atlas
 from geocoloc.results.risk_classes import RISK_COLOURS, RiskScale
 from geocoloc.results.risk_surface import SIMULATIONS, TAIL, RiskSurface
 

@@ -16,12 +16,13 @@ from geocoloc.errors import InputError, listing, require_choice, suggestion
 from geocoloc.exposure.variants import base_names
 from geocoloc.grid.rule_exposure import BUFFERS, ExposureShape
 from geocoloc.results import declared
+from geocoloc.results.atlas import NO_CLASS, Atlas
 from geocoloc.results.attributions import doubt_of, worth_naming
 from geocoloc.results.doubt import Doubt
 from geocoloc.results.evidence_tables import Evidence, findings_table
 from geocoloc.results.few_cases import cases_in_support, places_with_enough
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import NO_CLASS, Atlas, ShownRule, outcome_among
+from geocoloc.results.published import ShownRule, outcome_among
 from geocoloc.results.relief import Relief
 from geocoloc.results.risk_classes import RiskScale, differs_from_one
 from geocoloc.results.risk_surface import RiskSurface

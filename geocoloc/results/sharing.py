@@ -16,9 +16,10 @@ from geocoloc.errors import plural
 from geocoloc.evidence.grading import GRADES
 from geocoloc.evidence.models import Models
 from geocoloc.results import declared, evidence_tables, tables
+from geocoloc.results.atlas import NO_CLASS, Atlas
 from geocoloc.results.attributions import doubt_of
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.published import NO_CLASS, Atlas, PatternDetails, Published, ShownRule
+from geocoloc.results.published import PatternDetails, Published, ShownRule
 from geocoloc.results.record import RunRecord
 from geocoloc.results.risk import zone_effects
 from geocoloc.results.risk_classes import RiskScale

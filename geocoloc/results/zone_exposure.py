@@ -13,7 +13,7 @@ from geocoloc.grid.dispersion import Plumes, Receptors
 from geocoloc.grid.rule_exposure import ExposureShape
 from geocoloc.nulls.polygon_sampling import PolygonSampler
 from geocoloc.reading.geometry import geometry_of, middles
-from geocoloc.results.published import Atlas
+from geocoloc.results.atlas import Atlas
 
 _POINTS, _MOST_IN_A_ZONE = 50_000, 256
 _AT_A_SOURCE = 10  # How many times h, where no zone tells it.
