@@ -28,7 +28,8 @@ def shared(tmp_path):
 
 def without_sizes(folder):
     """The report, but for the finding's risk and its cases, which one more case may tip."""
-    return re.sub(r"[\d.]+ \((95% interval )?[\d.]+ to [\d.]+\)|about \d+", "#", text_of(folder))
+    risk = r"[\d.]+ (times that with no exposure )?\((95% interval )?[\d.]+ to [\d.]+\)"
+    return re.sub(rf"{risk}|about \d+", "#", text_of(folder))
 
 
 @pytest.mark.parametrize(("in_town", "shape"), [(1, "buffer"), (3, "buffer"), (1, "nearness")])

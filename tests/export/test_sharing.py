@@ -178,7 +178,7 @@ def test_the_report_leads_with_the_finding_and_ends_with_its_promise(by_area):
         "more cases of ill than expected near certain sources",
         "cannot say",  # Of thousands of rules, many cover the one cluster.
         f"→ ill {finding['evidence']} ",
-        f"The figures and the map are for {finding['antecedent']}.",
+        f"are for one candidate, {finding['antecedent']}.",
         "At full exposure, which nobody may have",
         "Before you quote this",
         f"We tested {tested:,} rules",
@@ -263,7 +263,7 @@ def test_outcomes_that_may_be_nested_cannot_be_subtracted(tmp_path):
     cases = [planar(areas, name=name, count=name, radius=1) for name in ("part", "whole")]
     result = mined(inventory(), cases, null=gcl.nulls.Areas("people"), max_size=1)
     counts = gpd.read_file(result.share(tmp_path / "out", maps=0) / "counts.gpkg")
-    assert "about 295 cases of part, about 310 cases of whole" in text_of(tmp_path / "out")
+    assert "about 295 cases of part and about 310 cases of whole" in text_of(tmp_path / "out")
     assert len(counts) == 32
     assert (counts["cases"] % 5 == 0).all()
 
