@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geocoloc.results.pooling import SMALLEST_SHOWN
-from geocoloc.results.rounding import digits_within, p_rounded_up, to_digits
+from geocoloc.results.rounding import p_rounded_up, to_digits, within_interval
 
 # A rounding is given a figure's name, and a row of exact figures that also has the study's `alpha`.
 Rounding = Callable[[str, Mapping[str, Any]], Any]
@@ -46,24 +46,20 @@ def p_value(name: str, exact: Mapping[str, Any]) -> float:
 
 
 def with_limits(ratio: str, low: str, high: str) -> dict[str, Rounding]:
-    """A risk, to the digits that its interval allows, and its limits rounded outwards.
+    """A risk, in the steps that its interval allows, and its limits rounded outwards.
 
     All are blank where the data hardly bounds the risk: one case could multiply it many times.
 
     >>> exact = {"relative_risk": 2.66, "risk_low": 1.96, "risk_high": 3.57}
     >>> list(coarse(exact, with_limits(*exact)).values())
-    [3.0, 1.5, 4.0]
+    [2.5, 1.9, 4.0]
     """
     ways: dict[str, Any] = {ratio: np.rint, low: np.floor, high: np.ceil}
 
     def rounded(name: str, exact: Mapping[str, Any]) -> float:
         if not exact["risk_high"] < _WIDEST_INTERVAL * exact["risk_low"]:
             return np.nan
-        digits = min(digits_within(exact[each], exact[low], exact[high]) for each in (ratio, name))
-        value = float(to_digits(exact[name], digits, ways[name]))
-        # A limit of 1.96 must not read as 1. One case moves it by less than a half.
-        halfway = name == low and exact[low] >= 1.5 and exact[high] < 5 * exact[low]
-        return max(value, 1.5) if halfway else value
+        return within_interval(exact[name], exact[low], exact[high], ways[name])
 
     return dict.fromkeys(ways, rounded)
 

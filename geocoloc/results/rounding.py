@@ -10,6 +10,8 @@ from geocoloc.results.pooling import SMALLEST_SHOWN
 
 _ENOUGH_FOR_TWO_DIGITS = 20
 _ENOUGH_FOR_THREE_DIGITS = 1000
+# In units of the first digit. Steps of 2 would leave little to spare, and would not nest.
+_STEPS = np.array([0.01, 0.05, 0.1, 0.5, 1])
 _P_STEPS = [0.001, 0.01, 0.05, 0.2, 1.0]
 _OUTWARDS = [np.rint, np.floor, np.ceil]
 
@@ -19,20 +21,20 @@ def digits_for(cases: Any) -> Any:
     return 1 + np.digitize(cases, [_ENOUGH_FOR_TWO_DIGITS, _ENOUGH_FOR_THREE_DIGITS])
 
 
-def digits_within(value: float, low: float, high: float) -> int:
-    """The digits of a ratio whose last is coarser than what one case can change.
+def within_interval(value: float, low: float, high: float, way: Callable[[Any], Any]) -> float:
+    """A ratio, or a limit of its 95% interval, in steps coarser than what one case can change.
 
-    On the log scale that is about the variance, which is read from the 95% interval. Digits finer
-    than a quarter of the standard error would show only the noise of the fit.
+    On the log scale that is about the variance, which is read from the interval. Steps finer than
+    a quarter of the standard error would show only the noise of the fit. They are of 1 or 5, in one
+    of the first three digits.
 
-    >>> digits_within(2.46, 2.0, 3.0), digits_within(7.4, 4.5, 12), digits_within(1.06, 1.04, 1.08)
-    (2, 1, 3)
+    >>> within_interval(2.66, 1.96, 3.57, np.rint), within_interval(1.96, 1.96, 3.57, np.floor)
+    (2.5, 1.9)
     """
-    if not 0 < low < high < np.inf:
-        return 1
     error = np.log(high / low) / 3.92
-    change = value * max(1.5 * error**2, error / 4)
-    return int(np.clip(np.floor(np.log10(value)) - np.ceil(np.log10(change)) + 1, 1, 3))
+    steps = 10 ** np.floor(np.log10(value)) * _STEPS
+    step = steps[steps >= value * max(1.5 * error**2, error / 4)].min(initial=steps[-1])
+    return float(to_digits(way(np.round(value / step, 9)) * step, 3))
 
 
 def to_digits(values: Any, digits: Any, way: Callable[[Floats], Floats] = np.rint) -> Floats:

@@ -334,7 +334,7 @@ def test_a_finding_with_a_risk_under_1_has_no_excess_left(by_area, tmp_path):
     result = gcl.load_result(working)
     out = result.share(tmp_path / "out", maps=0)
     assert "But no excess is left once the background is allowed for" in text_of(out)
-    assert "0.8 (0.5 to 2) none left" in text_of(out)
+    assert "0.8 (0.55 to 1.1) none left" in text_of(out)
     assert pd.read_csv(out / "findings.csv")["excess_cases"][0] == -75
     assert "none left" in result.summary()
 
