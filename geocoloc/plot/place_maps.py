@@ -154,5 +154,5 @@ def _draw_overview(ax: Axes, layers: RuleLayers, views: list[View]) -> list[Entr
         )
     cartography.frame(ax, view)
     cartography.scale_bar(ax, view, atlas.sources.crs, SMALL - 2)
-    cartography.north_arrow(ax, view, atlas.sources.crs, (0.93, 0.91))
+    cartography.north_arrow(ax, view, atlas.sources.crs, (0.92, 0.88))
     return entries

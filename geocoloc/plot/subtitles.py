@@ -7,7 +7,7 @@ from geocoloc.plot.risk_maps import Overlays
 from geocoloc.results.published import ShownRule, exposure_text, leading_risk
 
 _GRADES = {
-    "features": "Tied to what is named (the highest grade).",
+    "features": "Tied to these features (the highest grade).",
     "places": "Tied to where the sources are (the middle grade).",
     "excess": "Not shown to be tied to these sources (the lowest grade).",
 }

@@ -65,7 +65,7 @@ def test_an_open_finding_is_never_called_by_one_feature(open_plume, saved):
         assert f"{finding['antecedent']} → " not in text.replace(" or ", "|").split("|")[0]
     assert text_of(saved).index(OPEN) < text_of(saved).index("the risk is")
     assert "tied to sources, but the data cannot say to which feature" in text_of(saved)
-    assert "which feature it is, with a probability of 90%? no" in text_of(saved)
+    assert "a probability of 90%, among those tried? no" in text_of(saved)
     assert "cannot say which feature" in result.explore(finding["antecedent"])._repr_html_()
 
 
