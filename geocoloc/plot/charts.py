@@ -12,8 +12,7 @@ from geocoloc.core.units import Distance, distance
 from geocoloc.exposure.decay import Decay, curve, describe
 from geocoloc.plot import canvas
 from geocoloc.plot.canvas import BLUE, CHART_SIZE, COLOURS, INK, PALE, SMALL
-from geocoloc.plot.report_charts import histogram, ratios
-from geocoloc.plot.report_charts import size_for_rows as size_for_rows
+from geocoloc.plot.report_charts import histogram, ratios, size_for_rows
 from geocoloc.results import tables
 from geocoloc.results.record import RunRecord
 

@@ -13,7 +13,7 @@ from geocoloc.core.notes import gathering
 from geocoloc.errors import InputError, OutputError, listing
 from geocoloc.export import folders
 from geocoloc.export.summary import printable
-from geocoloc.plot import charts
+from geocoloc.plot import charts, report_charts
 from geocoloc.plot.canvas import save_figure
 from geocoloc.reading.files import PathLike
 from geocoloc.reading.names import joined
@@ -107,7 +107,7 @@ class Comparison:
             )
             if remaining:
                 folders.write_csv(pd.DataFrame(remaining).reset_index(), new / "remaining.csv")
-            size = charts.size_for_rows(len(self._found.value_counts()))
+            size = report_charts.size_for_rows(len(self._found.value_counts()))
             draft.attempt(
                 "the chart",
                 lambda: save_figure(new / "comparison.png", size, lambda ax: self.plot(ax=ax)),
