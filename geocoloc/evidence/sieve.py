@@ -79,7 +79,7 @@ def rough_scores(
         own, whole, mean = table.moments(version, rules, excess, weight)
         left = np.ones(count)
         if probes.shape[1]:
-            left = ((values.T @ probes)[:count] ** 2).mean(axis=1) / whole[:count].clip(1e-30)
+            left = ((probes.T @ values)[:, :count] ** 2).mean(axis=0) / whole[:count].clip(1e-30)
         variance = whole * np.append(left, 0)[rules].max(axis=1).clip(max=1)
         scores = scores_of(mean, own, variance, poisson_below)
         found.append((scores, np.full(len(scores), version), rules))

@@ -3,6 +3,7 @@
 The true plume falls off as a power of the distance, which none of our shapes does.
 """
 
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +15,9 @@ from scipy import stats
 import geocoloc as gcl
 from geocoloc.evidence.attribution import Attributor
 from geocoloc.evidence.family import VERSIONS
+from geocoloc.evidence.pair_sums import moment_sums, product_sums
 from geocoloc.evidence.placebo_tests import PlaceboTests
+from geocoloc.evidence.plume_table import saturated
 from geocoloc.evidence.scores import scores_of
 from tests.evidence import scenes
 from tests.helpers import CORNER, UTM, layer, points, refused, squares, write_raster
@@ -125,6 +128,20 @@ def test_all_pairs_at_once_are_each_pair_alone(plume):
     exposures, columns = models.exposures(0), RNG(0).random((900, 3))
     one_by_one = exposures.of(models.engine, np.arange(len(exposures))).T @ columns
     np.testing.assert_allclose(exposures.sums(models.engine, columns), one_by_one, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("spots", "features", "count"), [(1, 1, 1), (64, 15, 32), (200, 40, 35)])
+def test_sums_over_pairs_are_the_plain_products(spots, features, count):
+    rng = RNG(spots)
+    levels = (rng.random((spots, features)) * (rng.random((spots, features)) < 0.6)).astype("f4")
+    values = saturated(levels, np.full(features, 0.5, "f4"))
+    pairs = np.array([*combinations(range(features), 2), *((n, -1) for n in range(features))])[::2]
+    x, columns = values[:, pairs].prod(axis=2).T.astype(float), rng.random((spots, count))
+    np.testing.assert_allclose(product_sums(values, pairs, columns), x @ columns, rtol=1e-5)
+    excess, mean = rng.random((2, spots))
+    np.testing.assert_allclose(
+        moment_sums(values, pairs, excess, mean), [x @ excess, x**2 @ mean, x**3 @ mean], rtol=1e-5
+    )
 
 
 def test_a_plumes_score_has_the_tail_of_a_normal_deviate():
