@@ -25,11 +25,29 @@ _RIVALS = 96
 # What nearness must gain, in twice the log-likelihood, to replace a radius that the user chose. The
 # two often fit alike, and yet their risks at full exposure are far apart.
 _TRUST_IN_A_RADIUS = 8.0
-# The errors of two plumes multiply, so a true pair often fits worse than it should. Only this much
-# of its shortfall from the best fit counts against it.
-_TRUST_IN_A_PRODUCT = 0.7
+_FORGIVEN = 1 / 3
 _BY_CHANCE = 1.2  # How far apart the two medians of `_caution` often are, when the model is right.
 _LEAST_USUAL_SCORE = 3.0  # With few rules the medians are near 0, and their ratio is noise.
+
+
+class Fits(NamedTuple):
+    """Of each entry of the family."""
+
+    fit: Floats  # Twice the log-likelihood, from any origin.
+    score: Floats
+    risk: Floats
+    caution: float  # What the fits are to be divided by.
+
+
+def probabilities(log_prior: Floats, fits: Fits, is_product: Bools) -> Floats:
+    """Each entry's. The errors of two plumes multiply, so a true product often fits poorly.
+
+    It is forgiven a part of its shortfall from the best fit, but no more than its own score.
+    """
+    shortfall = fits.fit[np.isfinite(log_prior)].max() - fits.fit
+    shortfall -= is_product * np.minimum(_FORGIVEN * shortfall, fits.score)
+    chances: Floats = softmax(log_prior - shortfall / fits.caution / 2)
+    return chances
 
 
 class Attribution(NamedTuple):
@@ -82,8 +100,8 @@ class Attributor:
         """Which rule lies behind the strongest effect that these findings leave."""
         if (key := (outcome, frozenset(of_outcome(given, outcome)))) not in self._known:
             prior = self._log_prior(outcome, given)
-            fit, risk, caution = self._fits(outcome, of_outcome(given, outcome), prior)
-            self._known[key] = self._tabulated(outcome, prior, fit, risk, caution)
+            fits = self._fits(outcome, of_outcome(given, outcome), prior)
+            self._known[key] = self._tabulated(outcome, prior, fits)
         return self._known[key]
 
     def _log_prior(self, outcome: int, given: Sequence[Choice]) -> Floats:
@@ -94,13 +112,8 @@ class Attributor:
             prior[self.search.namesakes(each.rule)[family.entries[1]]] = -np.inf
         return prior
 
-    def _fits(
-        self, outcome: int, given: list[Choice], prior: Floats
-    ) -> tuple[Floats, Floats, float]:
-        """Each entry's fit and relative risk, and what the fits are to be divided by.
-
-        Scores pick the rivals of the leading entry, which are then fitted in its place.
-        """
+    def _fits(self, outcome: int, given: list[Choice], prior: Floats) -> Fits:
+        """Scores pick the rivals of the leading entry, which are then fitted in its place."""
         search, scorer = self.search, self.search.scorer(outcome, given)
         scores, risk = search.estimated(outcome, given)
         rivals = leading(scores + 2 * prior, _RIVALS)
@@ -130,7 +143,7 @@ class Attributor:
         fit += min(0, np.median((fitted - fit[rivals])[len(rivals) // 2 :]))
         # A lowered risk is not what is sought, and counts for no more than none.
         fit[rivals] = np.where(risk[rivals] < 1, np.minimum(fitted, -scores[leader]), fitted)
-        return fit, risk, caution
+        return Fits(fit, scores, risk, caution)
 
     def _caution(self, scorer: Scorer, fitted: list[Choice]) -> float:
         """How much too sure of itself the model is, as in genomic control (Devlin and Roeder 1999).
@@ -143,20 +156,18 @@ class Attributor:
             self._cautions[key] = max(1.0, ratio / _BY_CHANCE)
         return self._cautions[key]
 
-    def _tabulated(
-        self, outcome: int, prior: Floats, fit: Floats, risk: Floats, caution: float
-    ) -> Attribution:
+    def _tabulated(self, outcome: int, prior: Floats, fits: Fits) -> Attribution:
         family, candidates = self.search.family, self.search.engine.candidates
         version, rule = family.entries
-        trust = np.where((version != BUFFER) & (family.size[rule] > 1), _TRUST_IN_A_PRODUCT, 1)
-        shortfall = (fit[np.isfinite(prior)].max() - fit) * trust / caution
-        probability = np.bincount(rule, softmax(prior - shortfall / 2), len(family.members))
+        is_product = (version != BUFFER) & (family.size[rule] > 1)
+        chances = probabilities(prior, fits, is_product)
+        probability = np.bincount(rule, chances, len(family.members))
         entries = pd.DataFrame(
-            {"rule": rule, "version": version, "fit": fit, "relative_risk": risk}
+            {"rule": rule, "version": version, "fit": fits.fit, "relative_risk": fits.risk}
         )
         without_amounts = np.append(~family.plumes.has_concentration, False)
         by_radius = without_amounts[family.members].sum(axis=1) > 0
-        merit = fit + _TRUST_IN_A_RADIUS * (by_radius[rule] & (version == BUFFER))
+        merit = fits.fit + _TRUST_IN_A_RADIUS * (by_radius[rule] & (version == BUFFER))
         order = np.argsort(-merit, kind="stable")
         entries = entries.iloc[order[np.isfinite(prior[order])]]
         rules = entries.drop_duplicates("rule").set_index("rule")

@@ -4,7 +4,6 @@ The true plume falls off as a power of the distance, which none of our shapes do
 """
 
 from itertools import combinations
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import shapely
 from scipy import stats
 
 import geocoloc as gcl
-from geocoloc.evidence.attribution import Attributor
+from geocoloc.evidence.attribution import Fits, probabilities
 from geocoloc.evidence.family import VERSIONS
 from geocoloc.evidence.pair_sums import moment_sums, product_sums
 from geocoloc.evidence.placebo_tests import PlaceboTests
@@ -174,16 +173,11 @@ def test_singles_share_two_thirds_of_the_prior_and_shapes_share_alike(plume):
     assert shapes.tolist() == pytest.approx([1 / 3] * 3)
 
 
-def test_a_pair_of_plumes_is_forgiven_three_tenths_of_its_shortfall(plume):
-    family = plume._models.family
-    (version, rule), prior = family.entries, family.log_prior(np.ones(6, bool))
-    # Every single feature fits best, and every pair is 10 worse, in each of its shapes.
-    fit = np.where(family.size[rule] > 1, -10.0, 0.0)
-    search = SimpleNamespace(family=family, engine=plume._models.engine)
-    weighed = Attributor(search, None)._tabulated(0, prior, fit, np.ones(len(version)), 1.0)
-    pairs = weighed.rules["probability"][family.size[weighed.rules.index] > 1].sum()
-    # The pairs' prior is half the singles', and two of their three shapes are wide.
-    assert pairs / (1 - pairs) == pytest.approx((np.exp(-5) + 2 * np.exp(-3.5)) / 3 / 2)
+def test_a_product_is_forgiven_a_third_of_its_shortfall_but_no_more_than_its_score():
+    score = np.array([18.0, 12, 12, 1, 0, 40])
+    prior = np.r_[np.zeros(5), -np.inf]
+    chances = probabilities(prior, Fits(score - 7, score, score, 2.0), np.arange(6) > 1)
+    assert chances / chances[0] == pytest.approx(np.exp(-np.r_[0, 6, 4, 16, 18, np.inf] / 4))
 
 
 def test_twins_share_the_probability_and_neither_is_named(plume_cases):
