@@ -15,6 +15,7 @@ from tests.helpers import ROOT
 
 FORMAT_1 = ROOT / "tests" / "format_1"
 FORMAT_2 = ROOT / "tests" / "format_2"
+FORMAT_3 = ROOT / "tests" / "format_3"
 
 
 def parameters(name, function):
@@ -119,12 +120,32 @@ def test_a_format_2_result_opens_whole(name, tmp_path):
     assert (result.share(tmp_path / "shared", maps=0) / "findings.csv").exists()
 
 
+@pytest.mark.parametrize("name", ["controls", "areas"])
+def test_a_format_3_result_opens_whole(name, tmp_path):
+    result, written = gcl.load_result(FORMAT_3 / name), FORMAT_3 / name
+    for table in "rules", "findings", "attribution":
+        then = pd.read_csv(written / f"{table}.csv", dtype={"group": "Int64"})
+        pd.testing.assert_frame_equal(getattr(result, table)[then.columns], then, check_dtype=False)
+    assert result.findings[["antecedent", "exposure_shape"]].to_numpy().tolist() == [
+        ["lead", "plume"]
+    ]
+    assert result.exposure_bands("lead")["observed"].sum() == 500
+    if name == "areas":
+        assert result.areas["observed"].sum() == 500
+    else:
+        assert np.nanmax(result.risk_surface().risk) > 2
+    report = (result.share(tmp_path / "shared", maps=1) / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"Near Plant \d+", report)
+
+
 @pytest.mark.parametrize(
     ("study", "saved"),
     [
         (FORMAT_1 / "study.toml", FORMAT_1 / "result"),
         (FORMAT_2 / "points.toml", FORMAT_2 / "points"),
         (FORMAT_2 / "areas.toml", FORMAT_2 / "areas"),
+        (FORMAT_3 / "controls.toml", FORMAT_3 / "controls"),
+        (FORMAT_3 / "areas.toml", FORMAT_3 / "areas"),
     ],
 )
 @pytest.mark.usefixtures("rules_only")
