@@ -78,7 +78,7 @@ class ResultState:
     def _surfaces_to_save(self) -> dict[str, RiskSurface]:
         """With controls, that of each outcome which can have one."""
         surfaces = dict(self._run.surfaces)
-        if self._run.facts.get("null_kind") == "controls":
+        if self._run.has_controls:
             for outcome in self._run.facts["cases"]:
                 with suppress(InputError):
                     surfaces[outcome] = self._surface(outcome, None)

@@ -26,7 +26,7 @@ _MOST_FEATURES, _LEAST_DRAWN = 8, 0.01
 def forest_plot(run: RunRecord, ax: Axes | None) -> Axes:
     """Each finding's exact risk and interval."""
     labelled = run.findings.assign(antecedent=run.findings["row"].map(run.label))
-    return forest(labelled, len(run.facts["cases"]), run.facts.get("null_kind") == "controls", ax)
+    return forest(labelled, len(run.facts["cases"]), run.has_controls, ax)
 
 
 def attribution_chart(run: RunRecord, ax: Axes | None) -> Axes:

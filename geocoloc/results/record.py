@@ -63,6 +63,11 @@ class RunRecord:
         return self.settings.find.removesuffix("s")
 
     @property
+    def has_controls(self) -> bool:
+        """Then risks are odds ratios."""
+        return self.facts.get("null_kind") == "controls"
+
+    @property
     def name_column(self) -> str:
         return "antecedent" if self.settings.find == "rules" else "pattern"
 

@@ -51,7 +51,7 @@ def publish(run: RunRecord, most: int = 0) -> Published:
         patterns=None if of_cases else _pattern_details(run, rows),
         notes=[text for text in run.notes if not of_cases or text in public_notes],
         null=facts["null"],
-        has_controls=null == "controls",
+        has_controls=run.has_controls,
         tested=facts["candidates"],
         combinations=facts["combinations"],
         case_radius=facts.get("case_buffer", {}).get("radius"),
@@ -196,7 +196,7 @@ def _covariates(run: RunRecord) -> pd.DataFrame | None:
         estimates.loc[table["outcome"] == outcome, list(effects)] = np.array(
             list(effects.values()), dtype=float
         ).T
-    if run.facts.get("null_kind") == "controls":
+    if run.has_controls:
         # The plain regression knows nobody's place. But a rare category's ratio would count it.
         estimates[_ESTIMATES[:2]] = run.covariates[_ESTIMATES[:2]]
         estimates.loc[cases < SMALLEST_SHOWN] = np.nan
