@@ -43,6 +43,7 @@ class Explorer:
                 conclusion=summary.words("conclusion", run),
                 design=summary.words("design", run),
                 settings=run.settings,
+                has_controls=run.has_controls,
                 notes=run.notes,
                 bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
                 data={"rules": rule_data(run), "map": map_data(run), "figures": figure_items()},

@@ -57,6 +57,7 @@ def test_a_tied_finding_answers_all_four_questions(result, tmp_path):
         in large
     )
     assert "The middle of three grades" in sure
+    assert "spread evenly inside each area" in text_of(folder)
     assert text_of(folder).index("It does not show a cause") < text_of(folder).index(what)
 
 
@@ -95,6 +96,7 @@ def test_with_controls_a_risk_is_called_odds(tmp_path):
     result = study(null=gcl.nulls.Controls(controls))
     assert "the odds of being a case are" in answers(result.share(tmp_path, maps=0))[2]
     assert "the relative risk" not in text_of(tmp_path).split("Before you quote")[0]
+    assert "spread evenly inside each area" not in text_of(tmp_path)
     assert "typical risk: The odds ratio" in result.summary()
 
 
