@@ -19,6 +19,7 @@ from geocoloc.exposure.roses import STRETCH, roses_in_plane
 from geocoloc.exposure.stacks import stack_table
 from geocoloc.grid.surface_values import TERMS, surface_table
 from geocoloc.reading.geometry import geometry_of, middles
+from geocoloc.reading.grain import group_numbers
 
 RUN = 16  # Segments are skipped this many at a time.
 _RADII_ACROSS_A_SURFACE = 12
@@ -128,11 +129,11 @@ def _presence(instances: gpd.GeoDataFrame, records: Records) -> Floats:
     """
     outline = np.full(len(records), -1)
     extended = records["half_width"] + records["half_height"] > 0
-    outline[extended] = places_of(instances[["geometry"]][extended])
-    keys = [outline, *(records[name] for name in ("x", "y", "label", "period"))]
-    repeats = pd.Series(outline).groupby(keys, sort=False).transform("size").to_numpy()
+    if extended.any():
+        outline[extended] = places_of(instances[["geometry"]][extended])
+    same = group_numbers(outline, *(records[name] for name in ("x", "y", "label", "period")))
     buffer_only = has(instances, SURFACE) | has(instances, VARIANT_OF) | has(instances, SITE_OF)
-    return np.where(buffer_only, 0, 1 / repeats)
+    return np.where(buffer_only, 0, 1 / np.bincount(same)[same])
 
 
 def simple_parts(geometry: Geometries) -> tuple[Geometries, Ints]:

@@ -3,7 +3,7 @@
 The facts ride in `DataFrame.attrs`, which survives filtering. They only ever shape messages.
 """
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,16 @@ from geocoloc.core.notes import note
 from geocoloc.errors import InputError, listing, plural
 
 _KEY = "geocoloc"
+
+
+class _Facts(dict[str, Any]):
+    """They never change, so pandas need not copy them whole at every step."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # A pickled layer must open without geocoloc.
 
 
 def origin(table: pd.DataFrame) -> dict[str, Any]:
@@ -28,7 +38,7 @@ def with_origin(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
         ours = "first_row" in facts and pd.api.types.is_integer_dtype(table.index) and len(table)
         facts["last_label"] = int(table.index.max()) if ours else len(table) - 1 if counts else -1
     table = table.copy(deep=False)
-    table.attrs = {**table.attrs, _KEY: origin(table) | facts}
+    table.attrs = {**table.attrs, _KEY: _Facts(origin(table) | facts)}
     return table
 
 

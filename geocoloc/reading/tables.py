@@ -71,7 +71,7 @@ def _table(rows: Iterable[Row], name: str, position: int | None = None) -> pd.Da
     width, first_row = len(header), position + depth + 1
     records = {}
     for index, row in enumerate(chain(head[position + depth :], rows)):
-        cells = [sys.intern(cell.strip()) for cell in row]
+        cells = list(map(sys.intern, map(str.strip, row)))
         if any(cells[width:]):
             raise InputError(
                 f"{name}, row {index + first_row}: {len(cells)} cells under {width} headings. "
