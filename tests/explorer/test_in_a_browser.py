@@ -132,7 +132,7 @@ def test_places_are_listed_by_their_names(visit, sample):
 def test_doubtful_risk_is_hatched(visit, lens):
     halves = [shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100)]
     risk = layer(halves, outcome=["flu"] * 2, risk=3.0, risk_low=[2, 0.9], risk_high=9, expected=5)
-    page = visit(gcl.Result(replace(lens._mapped, risk=risk)))
+    page = visit(gcl.Result(replace(lens._mapped, risk=risk.assign(cases=15))))
     page.click("#to-study")
     image = picture(page)
     for x, is_hatched in ((30, False), (70, True)):
