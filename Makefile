@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test examples notebooks lint
+.PHONY: demo test trials examples notebooks lint
 
 demo: $(VENV)/.installed
 	$(BIN)/geocoloc run sample_data/province/study.toml --out results/demo
 
 test: $(VENV)/.installed-for-tests
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not examples"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not examples and not trials"
+
+# False alarms, power and coverage, each over many simulated studies.
+trials: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m trials
 
 # The notebooks, the code in the README and the manual, and installing from a wheel and from git.
 examples: $(VENV)/.installed-for-tests

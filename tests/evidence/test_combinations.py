@@ -61,6 +61,7 @@ def smog(rng):
     return surface, lambda xy: values[(xy // 6 @ [10, 1]).astype(int)]
 
 
+@pytest.mark.trials
 def test_one_risk_under_many_designs():
     trials = pd.DataFrame([designs.trial(design, 0) for design in designs.designs()[:10]])
     assert trials["held"].sum() >= 8

@@ -55,6 +55,7 @@ def test_a_planted_pair_is_graded_and_measured_under_every_null(kind, tmp_path):
     assert finding["p_without_top_place"] <= 0.05
 
 
+@pytest.mark.trials
 def test_drift_is_significant_but_seldom_earns_a_grade():
     grades = [
         next(iter(study("areas", drifting, seed, 6000, placebos=19).findings["evidence"]), "")

@@ -55,6 +55,7 @@ def assert_agrees(result, risk, found):
     assert abs(says - share) < 3.5 * np.sqrt(share * (1 - share) * (1 / TRIALS + 1 / len(found)))
 
 
+@pytest.mark.trials
 def test_risk_follows_the_place_and_not_the_nearest_grid_point():
     rng, sites = RNG(0), [(4, 4), (4, 16), (10, 10), (16, 4), (16, 16)]
     planted, unplanted = (
@@ -65,6 +66,7 @@ def test_risk_follows_the_place_and_not_the_nearest_grid_point():
     assert_agrees(result, 3.5, planted > np.quantile(unplanted, 0.95))
 
 
+@pytest.mark.trials
 def test_risk_follows_the_inside_of_an_area_and_not_its_buffer():
     rng, site = RNG(0), [(10.5, 10.5)]
     areas = squares(20, 1, n=rng.multinomial(1000, [1 / 400] * 400), people=1)
@@ -83,6 +85,7 @@ def test_risk_follows_the_inside_of_an_area_and_not_its_buffer():
     assert_agrees(result, 4, planted > np.quantile(unplanted, 0.95))
 
 
+@pytest.mark.trials
 def test_an_effect_adds_exposed_people_to_a_case_control_study():
     rng, site = RNG(0), [(10, 10)]
     pools = np.hstack([homes(rng, (400, 200), site, 2.5, 6), homes(rng, (400, 200))])
@@ -96,6 +99,7 @@ def test_an_effect_adds_exposed_people_to_a_case_control_study():
     assert_agrees(result, 6, found)
 
 
+@pytest.mark.trials
 def test_with_no_effect_the_power_is_alpha_and_its_interval_allows_for_the_simulations():
     tables = [
         mine(

@@ -77,6 +77,7 @@ def test_matched_pairs_give_the_ratio_of_discordant_pairs():
     assert row["background_estimate"] == pytest.approx(np.log(24 / 10), abs=0.25)
 
 
+@pytest.mark.trials
 def test_simulations_allow_for_the_covariate_having_been_fitted():
     """A source that is the covariate itself can no longer vary."""
     table = COUNTS.assign(west=1.0 * (TOWNS["poverty"] > 4))

@@ -161,6 +161,7 @@ def ranks(make, seed, folder):
 
 
 @pytest.mark.parametrize("make", OPTIONS)
+@pytest.mark.trials
 def test_the_real_data_ranks_uniformly_among_the_simulations(make, tmp_path):
     studies = max(STUDIES, 2 ** len(OPTIONS[make]))
     found = np.array([ranks(make, seed, tmp_path) for seed in range(studies)])
@@ -183,6 +184,7 @@ def mine(cases, **options):
     return gcl.mine_rules(PROBES, cases, **options)
 
 
+@pytest.mark.trials
 def test_keeping_the_cases_over_the_border_fails_the_same_test(monkeypatch, tmp_path):
     monkeypatch.setattr("geocoloc.nulls.cases.ROUNDING", 1)
     found = np.array([ranks(region, seed, tmp_path) for seed in range(STUDIES)])

@@ -8,7 +8,7 @@ from scipy import stats
 import geocoloc as gcl
 from tests.helpers import layer, planar, points, squares, write_raster
 
-pytestmark = pytest.mark.usefixtures("rules_only")
+pytestmark = [pytest.mark.trials, pytest.mark.usefixtures("rules_only")]
 
 # A generous alpha makes a few quick studies a sharp test.
 STUDIES, ALPHA = 100, 0.25

@@ -105,6 +105,7 @@ def with_no_effect(kind, land, rng):
 
 
 @pytest.mark.parametrize("kind", ["controls", "strata", "population"])
+@pytest.mark.trials
 def test_with_no_effect_a_twentieth_of_the_map_is_inside_the_contours(kind, monkeypatch):
     monkeypatch.setattr("geocoloc.results.risk_surface.SIMULATIONS", 39)
     monkeypatch.setattr("geocoloc.results.risk_surface._FEWEST_CELLS", 32)
