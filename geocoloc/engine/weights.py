@@ -19,9 +19,9 @@ from geocoloc.grid.tiles import POINTS, find_tile, sort_by_group
 RUN = 16  # A point's row of weights is made up to a multiple of this.
 
 
-def in_runs(count: int) -> int:
-    """The least multiple of `RUN` that holds so many."""
-    return -(-count // RUN) * RUN
+def in_runs(count: int, run: int = RUN) -> int:
+    """The least multiple of a run that holds so many."""
+    return -(-count // run) * run
 
 
 class Weights(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from geocoloc.core import lanes
 from geocoloc.core.arrays import Floats, Ints
 from geocoloc.core.compiled import inlined, inner_kernel
-from geocoloc.engine.weights import RUN
+from geocoloc.engine.weights import RUN, in_runs
 
 _SPOTS, _COLUMNS = 64, 2 * RUN
 
@@ -17,7 +17,7 @@ _SPOTS, _COLUMNS = 64, 2 * RUN
 def product_sums(values: Floats, pairs: Ints, columns: Floats) -> Floats:
     """x'c for each column c, where x is the product of a pair of columns, the lower first."""
     count, width = columns.shape[1], values.shape[1]
-    padded = np.zeros((len(columns), -(-count // _COLUMNS) * _COLUMNS), np.float32)
+    padded = np.zeros((len(columns), in_runs(count, _COLUMNS)), np.float32)
     padded[:, :count] = columns
     row_of = np.full((width, width), -1)
     row_of[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
