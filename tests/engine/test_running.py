@@ -155,7 +155,6 @@ def test_a_checkpoint_keeps_its_seed_and_refuses_changes(study, tmp_path, monkey
 @pytest.mark.parametrize(
     ("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)]
 )
-@pytest.mark.usefixtures("rules_only")
 def test_a_process_that_is_stopped_resumes(tmp_path, stop, status):
     study, out = small_study(tmp_path / "study"), tmp_path / "out"
     study.write_text(
